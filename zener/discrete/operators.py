@@ -1,0 +1,46 @@
+"""Block-diagonal operators, stored as one dense block per group of alike cells."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+# Below this mean group size, a loop over groups in Python costs more than it saves in memory traffic.
+_SMALLEST_SHARED_GROUP = 64
+
+
+def worth_sharing(groups: int, cells: int) -> bool:
+    """Whether to keep one block per group, rather than one per cell."""
+    return groups <= 8 or groups * _SMALLEST_SHARED_GROUP <= cells
+
+
+class CellOperator:
+    """`blocks[g]` acts on the cells `starts[g]:starts[g + 1]`, the last axis of an array."""
+
+    def __init__(self, blocks: Array, starts: Indices) -> None:
+        cells = int(starts[-1])
+        shared = worth_sharing(len(blocks), cells)
+        self._slices = [slice(*ends) for ends in pairwise(starts)] if shared else []
+        if not shared and len(blocks) < cells:
+            blocks = np.repeat(blocks, np.diff(starts), axis=0)
+        self._blocks = np.ascontiguousarray(blocks)
+
+    @property
+    def nbytes(self) -> int:
+        """The memory that one application reads, besides its argument."""
+        return self._blocks.nbytes
+
+    def apply(self, values: Array, out: Array) -> Array:
+        """Multiply `values`, of shape (nodes x columns, cells), node by node into `out`."""
+        _, rows, columns = self._blocks.shape
+        source = values.reshape(-1, columns, values.shape[-1])
+        target = out.reshape(-1, rows, out.shape[-1])
+        if self._slices:
+            for block, cells in zip(self._blocks, self._slices, strict=True):
+                np.matmul(block, source[..., cells], out=target[..., cells])
+        else:
+            np.matmul(self._blocks, source.T, out=target.T)
+        return out

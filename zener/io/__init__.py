@@ -1,0 +1,1 @@
+"""Files: meshes, case files, output and checkpoints."""
