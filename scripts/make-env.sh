@@ -44,4 +44,5 @@ if [[ ${2:-} != --no-checkout ]]; then
     printf '#!/bin/sh\nexec "$(dirname "$0")/python" -P -m zener "$@"\n' >"$venv/bin/zener"
     chmod +x "$venv/bin/zener"
 fi
+"$base" -c 'import sys; print(sys.prefix)' >"$venv/firedrake"
 echo "${FIREDRAKE_PYTHON:-}" >"$venv/ready"

@@ -69,6 +69,10 @@ class Cells:
             nodes[chosen] = nodes[chosen][:, np.abs(places[:, None] - moved).sum(axis=2).argmin(1)]
         return nodes
 
+    def node_positions(self, space: Space) -> Array:
+        """The coordinates of each (cell, local node) of a nodal space."""
+        return np.maximum(_node_places(space), 0) @ self.vertices
+
     def dofs(self, space: Space) -> Indices:
         """For each entry of an array, its position in the flattened data of a function."""
         if space not in self._dofs:

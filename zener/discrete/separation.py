@@ -12,7 +12,7 @@ _SAME_EVERYWHERE = (Constant, classes.ConstantValue, classes.MultiIndex, classes
 _LINEAR = (
     *(classes.Sum, classes.Indexed, classes.IndexSum, classes.ComponentTensor, classes.ListTensor),
     *(classes.Grad, classes.Div, classes.Sym, classes.Skew, classes.Trace, classes.Transposed),
-    classes.Restricted,
+    *(classes.Restricted, classes.Conj),
 )
 _PRODUCTS = (classes.Product, classes.Inner, classes.Dot, classes.Outer)
 

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.optimize import nnls
 
 
 def arm_response(frequency: ArrayLike, relaxation_times: ArrayLike) -> NDArray[np.complex128]:
@@ -38,6 +37,8 @@ def fit_modulus(
     With M(w) = M_relaxed (1 + Σ weight response), Re M = Q Im M is linear in the weights. They are
     then scaled so that ρ (phase speed)² equals `modulus` at the frequency `at`.
     """
+    from scipy.optimize import nnls  # noqa: PLC0415  (slow to import, and needed only here)
+
     response = arm_response(band_frequencies(band), times)
     weights, _ = nnls(quality * response.imag - response.real, np.ones(len(response)))
     slowness = ((1 + arm_response(at, times) @ weights) ** -0.5).real

@@ -55,10 +55,10 @@ class HybridOperator:
         held = self._held = np.flatnonzero(boundary.held.any(axis=(1, 2)))
         by_side = blocks.schur.reshape(len(blocks.schur), facet, space.dimension + 1, -1)
         self._lifting = by_side[kind_of(cells.kind_starts, boundary.cell[held]), :, boundary.side[held]]
-        self.system = FacetSystem(space, self._facets)
+        self.system = FacetSystem(space, self._facets, iterative=iterative)
         self.system.assemble(blocks.schur, 2 / time_step)
         del blocks, by_side  # so that they do not add to the factorisation's peak
-        self.system.factorise(iterative=iterative, options=options)
+        self.system.set_up(options)
 
     def solve(self, displacement: Array, traction: Array) -> None:
         """Solve with λ = `displacement` where it is held, and these traction moments elsewhere."""

@@ -1,0 +1,97 @@
+# Data flows one way: experiments/NAME -> a file per run in build/ -> results/ -> paper_figures/.
+
+PYTHON_ENV := .venv/bin/python
+ENV := .venv/ready
+NAMES := $(patsubst experiments/%/__main__.py,%,$(wildcard experiments/*/__main__.py))
+
+# What a simulation depends on, and what only its presentation does.
+SOLVER := $(sort $(filter-out zener/__main__.py, $(wildcard zener/*.py scripts/pins/*.lock \
+	$(foreach layer,model discrete solvers schemes verification study,zener/$(layer)/*.py))))
+REPORT := $(wildcard zener/report/*.py)
+presentation = $(wildcard experiments/$1/outputs.py experiments/$1/published.csv)
+computation = $(filter-out %/__pycache__ $(call presentation,$1),$(wildcard experiments/$1/*))
+
+export OMP_NUM_THREADS := 1
+.DEFAULT_GOAL := all
+.DELETE_ON_ERROR:
+.SECONDEXPANSION:
+.PHONY: all quick check accept test lint bench env wheel help clean $(NAMES)
+
+all: paper_figures/report.md ## Regenerate results/ and paper_figures/, and compare with the baseline
+	@$(PYTHON_ENV) -m zener.report compare --complete results/reference $(NAMES:%=results/%.csv)
+
+quick: build/quick/report.md ## Tables and figures of the two coarsest levels, in build/quick/
+	@echo "See $<"
+
+check: $(NAMES:%=build/quick/%.csv) ## Recompute the coarse levels, and compare with the baseline
+	@$(PYTHON_ENV) -m zener.report compare results/reference $^
+
+accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
+	@mkdir -p results/reference
+	cp $^ results/reference/
+
+test: $(ENV) ## Run `make check` and the tests
+	@bash scripts/system-packages.sh test
+	@$(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2) check
+	$(PYTHON_ENV) -m pytest --numprocesses=2
+
+lint: $(ENV) ## Run ruff, mypy and the check of the import direction
+	$(PYTHON_ENV) -m ruff check .
+	$(PYTHON_ENV) -m ruff format --check .
+	$(PYTHON_ENV) -m mypy
+	$(PYTHON_ENV) -c 'from importlinter.cli import lint_imports_command as run; run()'
+
+bench: $(ENV) ## Time the solver beside the monolithic reference and NGSolve
+	$(PYTHON_ENV) -m scripts.bench
+
+env: $(ENV) ## Set up .venv; with FIREDRAKE_PYTHON=/path/to/python, on that Firedrake
+
+wheel: $(ENV) ## Build the wheel, in dist/
+	$(PYTHON_ENV) -m pip wheel --quiet --no-deps --no-build-isolation --wheel-dir dist .
+
+clean: ## Forget the finished runs
+	rm -rf build dist
+
+help: ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 9
+	@echo "NAME     One experiment's results and figures: $(NAMES)"
+
+$(NAMES): %: build/%/section.json
+
+# The environment remembers which Firedrake it was made on, and is made again for another.
+MADE_ON := $(shell cat $(ENV) 2>/dev/null)
+export FIREDRAKE_PYTHON ?= $(MADE_ON)
+STALE := $(shell [ "$(FIREDRAKE_PYTHON)" = "$(MADE_ON)" ] && [ -d "$$(cat .venv/firedrake 2>/dev/null)" ] || echo stale)
+.PHONY: stale
+$(ENV): $(wildcard scripts/pins/*.lock) scripts/make-env.sh scripts/build-firedrake.sh $(STALE)
+	@bash scripts/make-env.sh .venv
+
+# Finished runs are kept under a hash of what they depend on, so an interrupted sweep goes on.
+sweep = $(PYTHON_ENV) -m experiments.$* --out $(@D) --cache build/$*/runs --depends-on $^
+
+$(NAMES:%=build/%/table.csv): build/%/table.csv: $(SOLVER) $$(call computation,$$*) | $(ENV)
+	@rm -f $(@D)/*.csv
+	@$(sweep)
+	@cp $(@D)/$*.csv $@
+
+$(NAMES:%=results/%.csv): results/%.csv: build/%/table.csv
+	@mkdir -p results
+	cp build/$*/$*.*csv results/
+
+$(NAMES:%=build/quick/%.csv): build/quick/%.csv: $(SOLVER) $$(call computation,$$*) | $(ENV)
+	@$(sweep) --coarse
+
+$(NAMES:%=build/%/section.json): build/%/section.json: results/%.csv $(REPORT) $$(call presentation,$$*)
+	$(PYTHON_ENV) -m zener.report section experiments/$* results paper_figures $@
+
+$(NAMES:%=build/quick/%.json): build/quick/%.json: build/quick/%.csv $(REPORT) $$(call presentation,$$*)
+	@$(PYTHON_ENV) -m zener.report section experiments/$* $(@D) $(@D) $@
+
+# The folder is a prerequisite so that a removed experiment leaves the report.
+paper_figures/report.md: $(NAMES:%=build/%/section.json) experiments
+	@$(PYTHON_ENV) -m zener.report assemble $@ $(filter %.json,$^)
+
+build/quick/report.md: $(NAMES:%=build/quick/%.json) experiments
+	@$(PYTHON_ENV) -m zener.report assemble $@ $(filter %.json,$^)
+
+-include $(wildcard $(NAMES:%=build/%/section.d))

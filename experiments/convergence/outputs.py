@@ -1,0 +1,37 @@
+"""The table, the plot and the verdict of this experiment."""
+
+from zener.report import Section
+from zener.report.findings import compare_with_bound
+
+ERRORS = ["e_p", "e_r", "e_acc"]
+CAPTION = r"Errors and rates of the second-order element with $\Delta t = h$."
+
+
+def write(section: Section) -> None:
+    """Add this experiment to the report."""
+    section.title = "Convergence" if section.published is None else "Table 1: convergence"
+    section.table(ERRORS, CAPTION)
+    section.plot(ERRORS, slope=2)
+    rates = section.results[["rate_p", "rate_r", "rate_acc"]].iloc[-1]
+    section.claim(
+        "Stress, rotation and acceleration converge quadratically.",
+        rates.between(1.9, 2.2).all(),
+        "last rates {:.2f}, {:.2f}, {:.2f} (wanted: 1.9 to 2.2)".format(*rates),
+    )
+    if section.published is not None:
+        compare_with_bound(section)
+        _explain_acceleration(section)
+
+
+def _explain_acceleration(section: Section) -> None:
+    rows = section.beside_published()
+    rows["unprojected / paper"] = rows["e_acc_unprojected"] / rows["e_acc paper"]
+    gap = (rows["unprojected / paper"] - 1).abs().max()
+    gain = rows["e_acc paper"] / rows["e_acc"]
+    section.text(f"""
+        **Acceleration.** The paper's formula uses the projected load U_h f. With it our errors are
+        {gain.min():.0f} to {gain.max():.0f} times smaller than the printed ones. With f itself
+        (`e_acc_unprojected`) they are within {gap:.0%} of them, which suggests that the printed
+        column was computed that way.
+    """)
+    section.listing(rows[["n", "e_acc", "e_acc_unprojected", "e_acc paper", "unprojected / paper"]])

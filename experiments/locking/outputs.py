@@ -1,0 +1,30 @@
+"""The table, the plot and the verdict of this experiment."""
+
+from zener.report import Section
+from zener.report.findings import compare_with_bound
+
+CAPTION = r"Errors and rates of the second-order element with $\Delta t = h$ and $\mu = 3$."
+
+
+def label(lam: float) -> str:
+    """A column group, by its Poisson's ratio."""
+    return rf"$\nu \simeq {round(lam / (2 * (lam + 3)), 4 if lam > 1000 else 2)}$"
+
+
+def write(section: Section) -> None:
+    """Add this experiment to the report."""
+    section.title = "Table 2: locking"
+    section.table(["e_p", "e_r"], CAPTION, by=["lam"], label=label)
+    section.plot(["e_p", "e_r"], slope=2, by=["lam"], label=label)
+    finest = section.finest(["lam"])
+    growth = finest["e_p"].iloc[-1] / finest["e_p"].iloc[0]
+    section.claim(
+        "The rates do not degenerate as ν approaches 1/2.",
+        finest[["rate_p", "rate_r"]].min(axis=None) >= 1.9 and growth <= 1.1,
+        f"last rates of e(p) {section.rates(finest['rate_p'])} and of e(r) "
+        f"{section.rates(finest['rate_r'])} (wanted: 1.9 or more); with λ 100 times larger, "
+        f"e(p) is {growth:.3f} times as large (wanted: 1.1 or less)",
+    )
+    if section.published is not None:
+        compare_with_bound(section, by=["lam"])
+    section.text("The experiment `locking_start` shows where the large e(r) at ν ≈ 0.4999 comes from.")

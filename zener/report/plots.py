@@ -1,0 +1,67 @@
+"""Log-log convergence plots."""
+
+from collections.abc import Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from zener.report.labels import Groups, symbol
+
+# Okabe and Ito's colours, which readers with colour blindness can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999"]
+STYLE = {
+    "font.family": "serif",
+    "font.size": 10,
+    "mathtext.fontset": "cm",
+    "axes.prop_cycle": f"cycler(color={[colour.lstrip('#') for colour in COLOURS]})",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 170,
+}
+
+
+def convergence_figure(
+    groups: Groups, errors: Sequence[str], slopes: Sequence[float], level: str
+) -> Figure:
+    """A panel per error. Ours are filled and solid; the paper's are hollow and dashed."""
+    figure = Figure(figsize=(max(5.4, 3.3 * len(errors)), 3.9), layout="constrained")
+    for axes, error in zip(figure.subplots(1, len(errors), squeeze=False)[0], errors, strict=True):
+        handles = []
+        for (name, ours, paper), colour, marker in zip(groups, cycle(COLOURS), cycle("os^Dv<>p")):
+            look = {"color": colour, "marker": marker, "markersize": 4.5}
+            handles += axes.loglog(1 / ours["n"], ours[error], label=name or "zener", **look)
+            if paper is not None and error in paper:
+                axes.loglog(1 / paper["n"], paper[error], "--", markerfacecolor="white", lw=1, **look)
+        levels = sorted({n for _, ours, _ in groups for n in ours["n"]})
+        axes.set_xticks([1 / n for n in levels], [f"1/{n}" for n in levels])
+        axes.set_xticks([], minor=True)
+        axes.set(xlabel=level, ylabel=symbol(error))
+        axes.grid(alpha=0.25)
+        _mark_slopes(axes, groups, error, slopes)
+    if any(paper is not None for _, _, paper in groups):
+        look = {"color": COLOURS[0] if len(groups) == 1 else "grey", "marker": "o"}
+        handles.append(Line2D([], [], ls="--", lw=1, mfc="white", ms=4.5, label="paper", **look))
+    per_row = 3 if len(errors) == 1 else 4
+    figure.legend(handles=handles, loc="outside upper center", ncols=min(len(handles), per_row))
+    return figure
+
+
+def _mark_slopes(axes: Axes, groups: Groups, error: str, slopes: Sequence[float]) -> None:
+    """One slope goes below the lowest curve; several go each below its own."""
+    curves = [ours for _, ours, _ in groups]
+    if len(slopes) == 1:
+        curves += [paper for _, _, paper in groups if paper is not None and error in paper]
+        curves = [min(curves, key=lambda rows: rows[error].iloc[-1])]
+    for rows, slope in zip(curves, slopes, strict=True):
+        if len(rows) < 2:
+            continue
+        h = np.array([1.1, 1.7]) / rows["n"].iloc[-1]
+        e = 0.55 * rows[error].iloc[-1] * np.array([1.1, 1.7]) ** slope
+        axes.fill([h[0], h[1], h[1]], [e[0], e[0], e[1]], fill=False, color="0.3", lw=0.8)
+        axes.text(1.04 * h[1], np.sqrt(e.prod()), f"{slope:g}", va="center", color="0.3")

@@ -1,0 +1,42 @@
+"""A nested dissection of the facets of a box mesh, along its grid lines.
+
+It gives a smaller factor than the graph orderings that CHOLMOD finds, in a fraction of the time.
+"""
+
+import math
+
+import numpy as np
+
+from zener.discrete.operators import Array, Indices
+
+
+def grid_dissection(vertices: Array, facets: Indices) -> Indices | None:
+    """The place of each facet in the elimination, or None if the cells do not fill a grid.
+
+    `vertices` and `facets` have a row for each cell.
+    """
+    count, _, d = vertices.shape
+    lines = [np.unique(corners, return_inverse=True) for corners in vertices.min(axis=1).T]
+    extent = np.array([len(values) for values, _ in lines])
+    if math.prod(extent.tolist()) * math.factorial(d) != count:
+        return None
+
+    # Each bit of a cell's path says on which side of one cut it lies.
+    position = np.array([index for _, index in lines])
+    low, high = np.zeros_like(position), np.repeat(extent[:, None], count, axis=1)
+    path = np.zeros(count, dtype=np.int64)
+    while extent.max() > 1:
+        axis = extent.argmax()
+        middle = (low[axis] + high[axis]) // 2
+        beyond = position[axis] >= middle
+        low[axis, beyond], high[axis, ~beyond] = middle[beyond], middle[~beyond]
+        path = 2 * path + beyond
+        extent[axis] -= extent[axis] // 2
+
+    # A facet belongs to the first cut that parts its cells, and follows all that the cut parts.
+    first, last = np.full(facets.max() + 1, path.max()), np.zeros(facets.max() + 1, np.int64)
+    np.minimum.at(first, facets, path[:, None])
+    np.maximum.at(last, facets, path[:, None])
+    height = np.frexp(first ^ last)[1].astype(np.int64)
+    inside = np.bincount(facets.ravel()) == 2
+    return np.argsort(np.lexsort((inside, height, last | (1 << height) - 1)))
