@@ -13,14 +13,14 @@ MATERIAL = Material.zener(
     unrelaxed=Stiffness.from_lame(3.0, 3.0),
     relaxation_time=1.0,
 )
+ERRORS = ["e_p", "e_r", "e_acc", "e_acc_unprojected", "e_p_bound"]
 
 
 def run(n: int, solver: str = "direct") -> dict[str, float]:
     """The errors on n x n squares after n steps."""
     solution = ManufacturedSolution(box((0, 0), (1, 1), (n, n)), MATERIAL, DISPLACEMENT)
-    return measure_errors(solution, steps=n, degree=2, scheme="newmark", solver=solver)
+    return measure_errors(solution, ERRORS, steps=n, degree=2, scheme="newmark", solver=solver)
 
 
 if __name__ == "__main__":
-    columns = ["e_p", "e_r", "e_acc", "e_acc_unprojected", "e_p_bound"]
-    Sweep(run, levels=[8, 16, 32, 64, 128], columns=columns).main()
+    Sweep(run, levels=[8, 16, 32, 64, 128]).main()

@@ -11,4 +11,4 @@ def run(n: int, omega_hat: float, solver: str = "direct") -> dict[str, float]:
 
 if __name__ == "__main__":
     cases = [{"omega_hat": value} for value in (100.0, 10.0, 1.0, 0.1, 0.05)]
-    Sweep(run, paper.LEVELS, cases, columns=["e_p", "e_r", "e_acc"]).main()
+    Sweep(run, paper.LEVELS, cases).main()

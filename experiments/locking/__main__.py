@@ -6,9 +6,10 @@ from zener.verification import measure_errors
 
 def run(n: int, lam: float, solver: str = "direct") -> dict[str, float]:
     """The errors on n x n squares after n steps, with μ = 3."""
-    return measure_errors(paper.uniform(n, lam, mu=3.0), steps=n, solver=solver)
+    errors = ["e_p", "e_r", "e_acc", "e_p_bound"]
+    return measure_errors(paper.uniform(n, lam, mu=3.0), errors, steps=n, solver=solver)
 
 
 if __name__ == "__main__":
     cases = [{"lam": 150}, {"lam": 15000}]
-    Sweep(run, paper.LEVELS, cases, columns=["e_p", "e_r", "e_acc", "e_p_bound"]).main()
+    Sweep(run, paper.LEVELS, cases).main()

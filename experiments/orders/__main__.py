@@ -39,8 +39,9 @@ def run(n: int, refined: str, scheme: str, dimension: int, degree: int) -> dict[
         exact, steps, end = solution(unstructured_square(n), WAVY), 4 ** (degree + 1), 0.25
     else:
         exact, steps, end = solution(warped_cube(n), WAVY_3D), 32, 0.25
+    errors = ["e_p", "e_r", "e_u"]
     return measure_errors(
-        exact, steps=steps, end_time=end, degree=degree, scheme=scheme, start="initial data"
+        exact, errors, steps=steps, end_time=end, degree=degree, scheme=scheme, start="initial data"
     )
 
 
@@ -55,4 +56,4 @@ if __name__ == "__main__":
         *(case("space", "exponential", 3, k, [2, 4, 8]) for k in (1, 2)),
         *(case("time", s, 2, 3, [32, 64, 128, 256, 512]) for s in ("exponential", "newmark")),
     ]
-    Sweep(run, [], cases, columns=["e_p", "e_r", "e_u"]).main()
+    Sweep(run, [], cases).main()

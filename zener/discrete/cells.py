@@ -12,6 +12,7 @@ from mpi4py import MPI
 
 from zener.discrete.operators import Array, Indices
 from zener.errors import InputError
+from zener.model.meshes import cell_vertices
 
 # Cells whose edges agree to this many bits share their operators.
 _SHAPE_BITS = 40
@@ -28,8 +29,7 @@ class Cells:
         self.mesh = mesh
         self.dimension: int = mesh.geometric_dimension
         self.count: int = mesh.cell_set.size
-        coordinates = mesh.coordinates
-        vertices = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
+        vertices = cell_vertices(mesh)
         vertex_order = np.lexsort(np.moveaxis(vertices, -1, 0)[::-1], axis=-1)
         vertices = np.take_along_axis(vertices, vertex_order[..., None], axis=1)
 

@@ -4,17 +4,17 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 import ufl
-from firedrake import TestFunction, assemble
 from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl.core.expr import Expr
 
 from zener import formulation
 from zener.discrete.boundary import Boundary
-from zener.discrete.cells import Cells, flat_data, scalar_element, unit_mass
+from zener.discrete.cells import Cells, scalar_element, unit_mass
 from zener.discrete.loads import Load
 from zener.discrete.medium import Medium, cell_properties
 from zener.discrete.operators import Array
 from zener.discrete.points import Points
+from zener.discrete.projection import cell_moments, project
 from zener.errors import InputError
 from zener.model.conditions import PointForce
 from zener.model.expressions import as_expression, at_time, symbolic_time
@@ -92,15 +92,10 @@ class Discretisation:
         """The L² projection of a vector field on U_h or Q_h."""
         if isinstance(field, ufl.classes.Zero):
             return self.zeros(space)
-        moments = assemble(self._moments(field, space))
-        return self._from_moments(flat_data(moments), space)
+        return self.cells.read(project(field, space, self.degree))
 
-    def _moments(self, field: Expr, space: Space) -> ufl.Form:
-        measure = formulation.quadrature("dx", self.mesh, self.degree)
-        return formulation.moments(field, TestFunction(space), measure)
-
-    def _from_moments(self, moments: Array, space: Space) -> Array:
-        local = moments[self.cells.dofs(space)]
+    def _from_moments(self, moments: Array) -> Array:
+        local = moments[self.cells.dofs(self.vectors)]
         nodal = np.linalg.inv(self.vector_mass) @ local.reshape(len(self.vector_mass), -1)
         return nodal.reshape(local.shape) / self.cells.volumes
 
@@ -111,8 +106,7 @@ class Discretisation:
         force = as_expression(name, at_time(name, self.problem.body_force, time), (self.dimension,))
         if isinstance(force, ufl.classes.Zero):
             return None
-        form = self._moments(force, self.vectors)
-        return Load(name, form, time, lambda moments: self._from_moments(moments, self.vectors))
+        return Load(name, cell_moments(force, self.vectors, self.degree), time, self._from_moments)
 
     def _strength(self, source: PointForce, time: float) -> Array:
         rule = f"the point force at {list(source.at)} must be {self.dimension} finite numbers"

@@ -14,6 +14,8 @@ from zener.discrete.operators import Array
 from zener.discrete.separation import separate
 from zener.errors import InputError
 
+_LARGE = 2.0**200  # beside a large constant term, a weight of 1 would drown in round-off
+
 
 class Load:
     """The vector of a linear form that depends on `time`, passed through the linear map `arrange`.
@@ -35,13 +37,10 @@ class Load:
             return
         assembler = get_assembler(self._separated.form)
         terms = [self._assemble(assembler)]
-        for weight in self._separated.weights:
-            # Beside a large constant term, a unit weight would drown in round-off.
-            size = self._comm.allreduce(np.abs(terms[0]).max(initial=0), MPI.MAX)
-            scale = 2.0**200 if size else 1.0
-            weight.assign(scale)
-            terms.append((self._assemble(assembler) - terms[0]) / scale)
-            weight.assign(0.0)
+        weights = self._separated.weights
+        for unit in np.eye(len(self._separated.amplitudes), *weights.ufl_shape):
+            weights.assign(_LARGE * unit)
+            terms.append((self._assemble(assembler) - terms[0]) / _LARGE)
         self._values = np.empty_like(terms[0], order="C")
         self._terms = np.array([term.reshape(-1) for term in terms])
         self._require_finite(self._terms, "")

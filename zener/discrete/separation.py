@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 from firedrake import Constant
 from ufl import Form, classes
 from ufl.core.expr import Expr
@@ -19,54 +20,55 @@ _PRODUCTS = (classes.Product, classes.Inner, classes.Dot, classes.Outer)
 
 @dataclass(frozen=True)
 class Separated:
-    """`form` is affine in the constants `weights`, and the original when they hold `amplitudes`."""
+    """`form` is affine in the vector `weights`, and the original when that holds `amplitudes`."""
 
     form: Form
-    weights: list[Constant]
+    weights: Constant
     amplitudes: list[Expr]
 
 
-@dataclass(frozen=True)
-class _Node:
-    rewritten: Expr
-    uniform: bool  # the same at every point
-    degree: float  # as a polynomial in the weights
-
-
 def separate(form: Form, time: Constant) -> Separated | None:
-    """Replace each largest scalar that depends on `time` alone; None if that is not affine."""
-    weights: dict[Expr, Constant] = {}
-    integrals = []
+    """Replace each largest scalar that depends on `time` alone; None if the rest is not affine."""
+    amplitudes: dict[Expr, None] = {}
     for integral in form.integrals():
-        root = _rewrite(integral.integrand(), time, weights)
-        if root.degree > 1:
+        degree, found = _analyse(integral.integrand(), time)
+        if degree > 1:
             return None
-        integrals.append(integral.reconstruct(integrand=root.rewritten))
-    affine = Form(integrals)
-    used = set(affine.constants()) | set(affine.terminal_numbering())
-    kept = {amplitude: weight for amplitude, weight in weights.items() if weight in used}
-    return Separated(affine, list(kept.values()), list(kept))
+        amplitudes |= found
+    # One vector, because UFL sorts scalar constants by their values and would compile anew.
+    weights = Constant(np.zeros(len(amplitudes) + 1))
+    replacements = {amplitude: weights[i] for i, amplitude in enumerate(amplitudes)}
+    integrals = [i.reconstruct(integrand=_replace(i.integrand(), replacements)) for i in form.integrals()]
+    return Separated(Form(integrals), weights, list(amplitudes))
 
 
-def _rewrite(root: Expr, time: Constant, weights: dict[Expr, Constant]) -> _Node:
-    nodes: dict[Expr, _Node] = {}
-    for expression in unique_post_traversal(root):
-        operands = [nodes[operand] for operand in expression.ufl_operands]
+def _analyse(root: Expr, time: Constant) -> tuple[float, dict[Expr, None]]:
+    """The largest scalars that depend on time alone, and the degree of `root` in them."""
+    uniform: dict[Expr, bool] = {}
+    degree: dict[Expr, float] = {}
+    found: dict[Expr, dict[Expr, None]] = {}
+    for node in unique_post_traversal(root):
+        operands = node.ufl_operands
         if operands:
-            uniform = all(operand.uniform for operand in operands)
-            degree = _degree(expression, [operand.degree for operand in operands])
+            uniform[node] = all(uniform[operand] for operand in operands)
+            degree[node] = _degree(node, [degree[operand] for operand in operands])
         else:
-            uniform, degree = isinstance(expression, _SAME_EVERYWHERE), float(expression is time)
-        if not degree:
-            nodes[expression] = _Node(expression, uniform, 0)
-        elif uniform and _is_plain_scalar(expression):
-            if expression not in weights:
-                weights[expression] = Constant(0.0)
-            nodes[expression] = _Node(weights[expression], uniform, 1)
+            uniform[node], degree[node] = isinstance(node, _SAME_EVERYWHERE), float(node is time)
+        if degree[node] and uniform[node] and _is_plain_scalar(node):
+            degree[node], found[node] = 1, {node: None}
         else:
-            rewritten = expression._ufl_expr_reconstruct_(*(o.rewritten for o in operands))
-            nodes[expression] = _Node(rewritten, uniform, degree)
-    return nodes[root]
+            found[node] = {amplitude: None for operand in operands for amplitude in found[operand]}
+    return degree[root], found[root]
+
+
+def _replace(root: Expr, replacements: dict[Expr, Expr]) -> Expr:
+    new = dict(replacements)
+    for node in unique_post_traversal(root):
+        if node not in new:
+            operands = [new[operand] for operand in node.ufl_operands]
+            changed = any(a is not b for a, b in zip(operands, node.ufl_operands, strict=True))
+            new[node] = node._ufl_expr_reconstruct_(*operands) if changed else node
+    return new[root]
 
 
 def _is_plain_scalar(expression: Expr) -> bool:

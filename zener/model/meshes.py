@@ -92,6 +92,12 @@ def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
     return mesh.comm.allreduce(int(mask.sum()))
 
 
+def cell_vertices(mesh: MeshGeometry) -> NDArray[np.float64]:
+    """The coordinates of this rank's cells: (cells, vertices, d). Collective."""
+    coordinates = mesh.coordinates
+    return coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
+
+
 def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:
     """A scalar expression at the centre of each of this rank's cells."""
     values = Function(FunctionSpace(mesh, "DG", 0)).interpolate(expression)

@@ -12,7 +12,9 @@ from zener.errors import InputError
 from zener.model.conditions import Condition, PointForce
 from zener.model.expressions import Data
 from zener.model.materials import Material
-from zener.model.meshes import Region, boundary_facets, check_mesh, region_cells, total
+from zener.model.meshes import Region, boundary_facets, cell_vertices, check_mesh, region_cells, total
+
+Materials = Material | Mapping[Region, Material] | Sequence[tuple[Region, Material]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +31,7 @@ class Problem:
     """
 
     mesh: MeshGeometry
-    materials: Material | Mapping[Region, Material] | Sequence[tuple[Region, Material]]
+    materials: Materials
     boundaries: Sequence[Condition] = ()
     _: KW_ONLY
     body_force: Data = None
@@ -86,8 +88,7 @@ class Problem:
         return owner
 
     def _refuse(self, cells: NDArray[np.bool_], fault: str) -> None:
-        coordinates = self.mesh.coordinates
-        corners = coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values[cells][:1]]
+        corners = cell_vertices(self.mesh)[cells][:1]
         centre = self.mesh.comm.allreduce(corners.mean(axis=1).tolist())[0]
         raise InputError(
             f"every cell needs exactly one material, but {total(self.mesh, cells)} have {fault}, "

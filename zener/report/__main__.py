@@ -1,6 +1,7 @@
 """The steps that the Makefile runs on stored results."""
 
 import json
+import logging
 import runpy
 from pathlib import Path
 
@@ -23,6 +24,7 @@ a ratio is our value over its printed one. Each verdict is computed from the tab
 @click.group()
 def main() -> None:
     """Build the report, or check results against their baseline."""
+    logging.getLogger("fontTools").setLevel(logging.ERROR)  # it warns of the dates in TeX's fonts
 
 
 @main.command()

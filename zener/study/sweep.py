@@ -33,13 +33,12 @@ class Sweep:
 
     `run` returns a dict. Its numbers become a row of NAME.csv, and each `e_*` gets a rate. An entry
     KEY that is a dict of columns is a series: those of each case's last level go to NAME.KEY.csv.
-    `columns` picks the numbers to store. If `run` takes `solver`, the command line offers --solver.
+    If `run` takes `solver`, the command line offers --solver.
     """
 
     run: Callable[..., Mapping[str, Any]]
     levels: Sequence[int]
     cases: Sequence[Case | Mapping[str, float | int | str]] = (Case(),)
-    columns: Sequence[str] = ()
 
     @property
     def name(self) -> str:
@@ -100,7 +99,7 @@ class Sweep:
                 if writes and stored and not kept:
                     _store(stored, result)
                 numbers = {k: v for k, v in result.items() if not isinstance(v, dict)}
-                case_rows.append(arguments | {k: numbers[k] for k in self.columns or numbers if k in numbers})
+                case_rows.append(arguments | numbers)
                 done += 1
                 if writes:
                     took = "kept" if kept else f"{time.perf_counter() - started:.1f} s"

@@ -2,26 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
+import numpy as np
 import sympy
 import ufl
-from firedrake import Constant, FacetNormal, Function, FunctionSpace, MeshGeometry, assemble
+from firedrake import FacetNormal, MeshGeometry
 from ufl.core.expr import Expr
 
-from zener import formulation
 from zener.errors import InputError
 from zener.model.conditions import Condition, Displacement, Traction
-from zener.model.meshes import WHOLE_BOUNDARY, Tags, boundary_names, boundary_numbers
-from zener.model.problem import Problem
+from zener.model.materials import Arm
+from zener.model.meshes import WHOLE_BOUNDARY, Tags, boundary_facets, boundary_names, boundary_numbers, cell_vertices
+from zener.model.problem import Materials, Problem
 from zener.schemes.start import Fields
+from zener.verification.expansion import Basis, Terms, Time, modes, x, y, z
 from zener.verification.relaxation import maxwell_amplitude, t
-
-x, y, z = sympy.symbols("x y z", real=True)
-Time = float | Constant
-
-_FUNCTIONS = ("sin", "cos", "tan", "exp", "sqrt", "sinh", "cosh", "tanh", "atan")
-_UFL = {name: getattr(ufl, name) for name in _FUNCTIONS} | {"log": ufl.ln}
 
 
 class ManufacturedSolution:
@@ -35,134 +30,113 @@ class ManufacturedSolution:
     def __init__(
         self,
         mesh: MeshGeometry,
-        materials: Any,
+        materials: Materials,
         displacement: Sequence[sympy.Expr],
         *,
         traction_on: Tags | None = None,
         initial_layer: bool = True,
     ) -> None:
         solid = Problem(mesh, materials)
-        self._mesh, self._dimension = mesh, solid.dimension
-        self._modes = _modes(displacement, mesh)
-        self._density: Expr = 0
-        arm_count = max(len(material.arms) for _, material in solid.regions)
-        # For the relaxed spring, then each arm: the (amplitude, field) terms of its stress.
-        self._springs: list[list[tuple[sympy.Expr, Expr]]] = [[] for _ in range(1 + arm_count)]
-        for index, (_, material) in enumerate(solid.regions):
-            inside = Function(FunctionSpace(mesh, "DG", 0))
-            inside.dat.data_wo[inside.cell_node_map().values[:, 0]] = solid.material_of_cell == index
-            self._density += Constant(material.density) * inside
-            for slot, spring in enumerate([material, *material.arms]):
-                stiffness = Constant(spring.stiffness.tensor(self._dimension))
-                for history, shape in self._modes:
-                    field = inside * formulation.apply(stiffness, formulation.strain(shape))
-                    if slot:
-                        time = _number(material.arms[slot - 1].relaxation_time)
-                        history = maxwell_amplitude(history, time, layer=initial_layer)  # noqa: PLW2901
-                    self._springs[slot].append((history, field))
+        d, solids = solid.dimension, [material for _, material in solid.regions]
+        self._shapes = modes(displacement, d)
+        # Each derivative puts its axis first: gradient[l, k] = ∂U_k / ∂x_l.
+        derivatives = {}
+        for history, shape in self._shapes.items():
+            gradient = sympy.derive_by_array(shape, (x, y, z)[:d])
+            derivatives[history] = shape, gradient, sympy.derive_by_array(gradient, (x, y, z)[:d])
+        self._basis = Basis(solid, [field for fields in derivatives.values() for field in fields])
+        self._densities = np.array([material.density for material in solids], dtype=float)
+        self.density: Expr = self._basis.by_material(self._densities)
+
+        self._motion, self._rotation, self._divergence = [], [], []
+        arm_count = max(len(material.arms) for material in solids)
+        self._springs: list[list] = [[] for _ in range(1 + arm_count)]  # C, then each arm
+        for history, fields in derivatives.items():
+            shape, gradient, hessian = map(self._basis.coefficients, fields)
+            strain = (gradient + gradient.swapaxes(0, 1)) / 2
+            strain_gradient = (hessian + hessian.swapaxes(1, 2)) / 2
+            self._motion.append((history, np.array([shape] * len(solids))))
+            self._rotation.append((history, np.array([strain - gradient] * len(solids))))
+            for inside, material in zip(np.eye(len(solids)), solids, strict=True):
+                springs = [(material.stiffness, history)] + [
+                    (arm.stiffness, maxwell_amplitude(history, _time_of(arm), layer=initial_layer))
+                    for arm in material.arms
+                ]
+                for terms, (stiffness, amplitude) in zip(self._springs, springs, strict=False):
+                    tensor = np.multiply.outer(inside, stiffness.tensor(d).reshape(d, d, d, d))
+                    terms.append((amplitude, np.einsum("mijkl,klf->mijf", tensor, strain)))
+                    divergence = np.einsum("mijkl,jklf->mif", tensor, strain_gradient)
+                    self._divergence.append((amplitude, divergence))
 
         self.problem: Problem = replace(
             solid,
-            boundaries=self._conditions(traction_on),
+            boundaries=self._conditions(mesh, traction_on),
             body_force=self.body_force,
             initial_displacement=self.displacement(0.0),
             initial_velocity=self.displacement(0.0, derivative=1),
             initial_stress=None if initial_layer else self.stress(0.0),
-            interface_stress=self.stress if len(solid.regions) > 1 else None,
+            interface_stress=self.stress if len(solids) > 1 else None,
         )
-
-    @property
-    def density(self) -> Expr:
-        """ρ."""
-        return self._density
 
     def displacement(self, time: Time, derivative: int = 0) -> Expr:
         """u, or one of its time derivatives."""
-        terms = [(history.diff(t, derivative), shape) for history, shape in self._modes]
-        return _combine(terms, time)
+        return self._basis.field(self._differentiated(derivative), time)
+
+    def elastic_stress(self, time: Time) -> Expr:
+        """γ = C ε(u)."""
+        return self._basis.field(self._springs[0], time)
 
     def stress(self, time: Time) -> Expr:
         """σ = γ + Σ ζ."""
-        return _combine([term for spring in self._springs for term in spring], time)
+        return self._basis.field([term for spring in self._springs for term in spring], time)
+
+    def stress_divergence(self, time: Time) -> Expr:
+        """div σ, within each material."""
+        return self._basis.field(self._divergence, time)
 
     def body_force(self, time: Time) -> Expr:
-        """f = ρ u'' - div σ, within each material."""
-        return self._density * self.displacement(time, derivative=2) - ufl.div(self.stress(time))
+        """f = ρ u'' - div σ."""
+        inertia = [(h, self._densities[:, None, None] * c) for h, c in self._differentiated(2)]
+        return self._basis.field(inertia + [(h, -c) for h, c in self._divergence], time)
 
     def fields(self, time: float) -> Fields:
         """All the fields at this time."""
-        displacement = self.displacement(time)
         return Fields(
             self.stress(time),
-            [_combine(spring, time) for spring in self._springs[1:]],
-            ufl.skew(ufl.grad(displacement)),
-            displacement,
+            [self._basis.field(spring, time) for spring in self._springs[1:]],
+            self._basis.field(self._rotation, time),
+            self.displacement(time),
             self.displacement(time, derivative=1),
         )
 
-    def _conditions(self, traction_on: Tags | None) -> list[Condition]:
-        mesh = self._mesh
+    def _differentiated(self, order: int) -> Terms:
+        return [(history.diff(t, order), shape) for history, shape in self._motion]
+
+    def _conditions(self, mesh: MeshGeometry, traction_on: Tags | None) -> list[Condition]:
         conditions: list[Condition] = []
         held: Tags = WHOLE_BOUNDARY
         if traction_on is not None:
             normal = FacetNormal(mesh)
-            conditions.append(Traction(traction_on, lambda time: self.stress(time) * normal))
+            conditions.append(Traction(traction_on, lambda t: ufl.dot(self.stress(t), normal)))
             loaded = boundary_numbers(mesh, traction_on)
-            if isinstance(loaded, str):
-                return conditions
-            held = [number for number in boundary_names(mesh) if number not in loaded]
+            held = [] if isinstance(loaded, str) else sorted(set(boundary_names(mesh)) - set(loaded))
         if held:
-            measure = formulation.quadrature("ds", mesh, 2)(boundary_numbers(mesh, held))
-            moves = assemble(sum(ufl.inner(shape, shape) for _, shape in self._modes) * measure)
-            conditions.append(Displacement(held, self.displacement if moves > 1e-28 else None))
+            conditions.append(Displacement(held, self.displacement if self._moves(mesh, held) else None))
         return conditions
 
-
-def _modes(displacement: Sequence[sympy.Expr], mesh: MeshGeometry) -> list[tuple[sympy.Expr, Expr]]:
-    """The terms T(t) U(x) of a displacement, with U in UFL."""
-    d = mesh.geometric_dimension
-    space = (x, y, z)[:d]
-    components = [sympy.sympify(component, strict=True) for component in displacement]
-    unknown = set().union(*(c.free_symbols for c in components)) - {*space, t}
-    if len(components) != d or unknown or not any(c.has(*space) for c in components):
-        raise InputError(
-            f"the displacement needs {d} components that vary in {space} and use no other symbol "
-            f"but t, all taken from zener.verification; got {components}"
-        )
-    shapes: dict[sympy.Expr, list[sympy.Expr]] = {}
-    for axis, component in enumerate(components):
-        for term in _separable_terms(component, space):
-            shape, history = term.as_independent(t, as_Add=False)
-            shapes.setdefault(history, [sympy.Integer(0)] * d)[axis] += shape
-    position = ufl.SpatialCoordinate(mesh)
-    return [
-        (history, ufl.as_vector(sympy.lambdify(space, shape, [_UFL, "math"])(*position)) + _zero(mesh))
-        for history, shape in shapes.items()
-        if any(shape)
-    ]
+    def _moves(self, mesh: MeshGeometry, on: Tags) -> bool:
+        """Whether u is other than zero on these boundaries, judged at a point within each facet."""
+        cell, side = np.nonzero(boundary_facets(mesh, on))
+        corners, d = cell_vertices(mesh)[cell], mesh.geometric_dimension
+        weights = np.sqrt([2, 3, 5, 7][: d + 1]) * (1 - np.eye(d + 1)[side])
+        points = np.einsum("fv,fvi->if", weights / weights.sum(axis=1, keepdims=True), corners)
+        shapes = sympy.lambdify((x, y, z)[:d], sympy.flatten(self._shapes.values()), [np])
+        largest = max(np.abs(values).max(initial=0) for values in shapes(*points))
+        inside = max(np.abs(values).max(initial=0) for values in shapes(*corners.mean(axis=1).T))
+        return mesh.comm.allreduce(largest, max) > 1e-10 * mesh.comm.allreduce(inside, max)
 
 
-def _zero(mesh: MeshGeometry) -> Expr:
-    """A zero that lives on the mesh, so that a rigid translation can be differentiated too."""
-    return Constant(0.0) * ufl.SpatialCoordinate(mesh)
-
-
-def _separable_terms(component: sympy.Expr, space: Sequence[sympy.Symbol]) -> tuple[sympy.Expr, ...]:
-    for candidate in (component, sympy.expand(component, trig=True) if component.has(t) else component):
-        terms = sympy.Add.make_args(candidate)
-        if not any(term.as_independent(t, as_Add=False)[1].has(*space) for term in terms):
-            return terms
-    raise InputError(f"{component} must be a sum of terms T(t) U(x), but does not separate")
-
-
-def _combine(terms: Sequence[tuple[sympy.Expr, Expr]], time: Time) -> Expr:
-    """Σ amplitude(time) field. Amplitudes never enter a kernel as numbers, so it is compiled once."""
-    amplitudes = sympy.lambdify(t, [amplitude for amplitude, _ in terms], [_UFL, "math"])(time)
-    weights = [a if isinstance(a, Expr) else Constant(float(a)) for a in amplitudes]
-    return sum(weight * field for weight, (_, field) in zip(weights, terms, strict=True))
-
-
-def _number(relaxation_time: float | Expr) -> float:
-    if isinstance(relaxation_time, Expr):
+def _time_of(arm: Arm) -> float:
+    if isinstance(arm.relaxation_time, Expr):
         raise InputError("a manufactured solution needs relaxation times that are numbers")
-    return float(relaxation_time)
+    return float(arm.relaxation_time)

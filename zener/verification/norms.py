@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import ufl
@@ -11,7 +11,7 @@ from ufl import div, inner
 from ufl.core.expr import Expr
 
 from zener import formulation
-from zener.discrete.cells import scalar_element, unit_mass
+from zener.discrete.projection import project
 from zener.errors import InputError
 from zener.simulation import Simulation
 from zener.state import State
@@ -21,6 +21,7 @@ from zener.verification.starts import interpolated_fields, projected_fields
 
 def measure_errors(
     solution: ManufacturedSolution,
+    errors: Sequence[str] = ("e_p", "e_r", "e_acc"),
     *,
     steps: int,
     end_time: float = 1.0,
@@ -29,7 +30,7 @@ def measure_errors(
     solver: str = "direct",
     start: str = "interpolant",
 ) -> dict[str, float]:
-    """Solve the problem of `solution`, and return the errors of `relative_errors`.
+    """Solve the problem of `solution`, and return these of the errors that `Errors` defines.
 
     `start` is "initial data", or one made from the exact stresses: Firedrake's BDM "interpolant",
     the "accurate interpolant" whose moments have a finer quadrature, or the "projector" Ξ_h.
@@ -40,8 +41,13 @@ def measure_errors(
         "projector": partial(projected_fields, solution, degree),
         "initial data": None,
     }
-    if start not in starts or steps < 2:
-        raise InputError(f"need 2 steps or more and a start in {list(starts)}, got {steps}, {start!r}")
+    known = [name for name in vars(Errors) if name.startswith("e_")]
+    if start not in starts:
+        raise InputError(f"start must be one of {list(starts)}, got {start!r}")
+    if not set(errors) <= set(known):
+        raise InputError(f"errors must be a list of some of {known}, got {errors!r}")
+    if steps < 2:
+        raise InputError(f"the errors need at least 2 steps, got {steps}")
     simulation = Simulation(
         solution.problem,
         time_step=end_time / steps,
@@ -53,77 +59,87 @@ def measure_errors(
         start=starts[start],
     )
     simulation.advance(steps - 2)
-    states = list(simulation)
+    measured = Errors(solution, list(simulation))
     del simulation  # and its factorisation
-    return relative_errors(solution, states, motion=solver != "monolithic")
+    return {name: getattr(measured, name)() for name in errors}
 
 
-def relative_errors(
-    solution: ManufacturedSolution, states: Sequence[State], *, motion: bool = True
-) -> dict[str, float]:
-    """The errors of the states at t_(L-2), t_(L-1) and t_L. One of a field that vanishes is NaN.
+class Errors:
+    """Relative errors of the states at t_(L-2), t_(L-1) and t_L; NaN if the exact field is zero."""
 
-    e_p, e_r           of p in the norm (|ζ|² + |γ|² + |div p⁺|²)^½, and of r, at t_(L-½)
-    e_p_bound          |(I - U_h) div p⁺| / |p|: no discrete p can have a smaller e_p
-    e_acc              of Section 7's acceleration, at t_(L-1)
-    e_acc_unprojected  the same with f in place of U_h f
-    e_u, e_v           of the displacement and the velocity at t_L, if `motion`
-    """
-    _, old, new = states
-    degree = new.stress.ufl_element().degree()
-    exact = solution.fields((old.time + new.time) / 2)
-    stress = (old.stress + new.stress) / 2
-    arms = [(a + b) / 2 for a, b in zip(old.maxwell_stresses, new.maxwell_stresses, strict=True)]
-    p = _parts(exact.stress, exact.maxwell_stresses)
+    def __init__(self, solution: ManufacturedSolution, states: Sequence[State]) -> None:
+        self._solution, self._states = solution, states
+        _, self._old, self._new = states
+        self._midpoint = (self._old.time + self._new.time) / 2
+        self._exact = solution.fields(self._midpoint)
+        self._mesh, self._degree = solution.problem.mesh, self._new.stress.ufl_element().degree()
+        self._vectors = formulation.displacement_space(self._mesh, self._degree)
 
-    force, acceleration = solution.body_force(old.time), solution.displacement(old.time, 2)
-    centred = partial(
-        formulation.centred_acceleration, solution.density, stresses=[s.stress for s in states]
-    )
-    # The states' own U_h f, so that it need not be projected again.
-    projected_force = solution.density * old.acceleration - div(old.stress)
-    comparisons = {
-        "e_p": (p, _parts(stress, arms)),
-        "e_r": ([exact.rotation], [(old.rotation + new.rotation) / 2]),
-        "e_acc": ([acceleration], [centred(projected_force)]),
-        "e_acc_unprojected": ([acceleration], [centred(force)]),
-        "e_p_bound": (p, [*p[:-1], _project(p[-1], new.acceleration, degree)]),
-    }
-    if motion:
-        comparisons["e_u"] = ([solution.displacement(new.time)], [new.displacement])
-        comparisons["e_v"] = ([solution.displacement(new.time, 1)], [new.velocity])
+    def e_p(self) -> float:
+        """Of p at t_(L-½), in the norm (Σ ‖ζ‖² + ‖γ‖² + ‖div p⁺‖²)^½."""
+        return _ratio(*self._p_squares)
 
-    squares = []
-    for wanted, found in comparisons.values():
-        gaps = [a - b for a, b in zip(wanted, found, strict=True) if a is not b]
-        squares += [sum(inner(part, part) for part in parts) for parts in (gaps, wanted)]
-    integrals = iter(_integrate(squares, solution, degree))
-    return {
-        name: math.sqrt(gap / size) if size else math.nan
-        for name, gap, size in zip(comparisons, integrals, integrals, strict=False)
-    }
+    def e_p_bound(self) -> float:
+        """‖(I - U_h) div p⁺‖ / ‖p‖: no discrete p can have a smaller e_p."""
+        divergence = self._solution.stress_divergence(self._midpoint)
+        gap, _ = self._squares(divergence, project(divergence, self._vectors, self._degree))
+        return _ratio(gap, self._p_squares[1])
+
+    def e_r(self) -> float:
+        """Of the rotation at t_(L-½)."""
+        rotation = _mean(self._old.rotation, self._new.rotation)
+        return _ratio(*self._squares(self._exact.rotation, rotation))
+
+    def e_acc(self) -> float:
+        """Of Section 7's acceleration at t_(L-1)."""
+        force = project(self._solution.body_force(self._old.time), self._vectors, self._degree)
+        return self._acceleration_error(Function(self._vectors).interpolate(self._centred(force)))
+
+    def e_acc_unprojected(self) -> float:
+        """The same with f in place of U_h f."""
+        return self._acceleration_error(self._centred(self._solution.body_force(self._old.time)))
+
+    def e_u(self) -> float:
+        """Of the displacement at t_L."""
+        exact = self._solution.displacement(self._new.time)
+        return _ratio(*self._squares(exact, self._new.displacement))
+
+    def e_v(self) -> float:
+        """Of the velocity at t_L."""
+        exact = self._solution.displacement(self._new.time, derivative=1)
+        return _ratio(*self._squares(exact, self._new.velocity))
+
+    @cached_property
+    def _p_squares(self) -> np.ndarray:
+        solution, old, new = self._solution, self._old, self._new
+        stress = _mean(old.stress, new.stress)
+        divergence = Function(self._vectors).interpolate(div(stress))
+        squares = self._squares(solution.stress_divergence(self._midpoint), divergence)
+        arms = map(_mean, old.maxwell_stresses, new.maxwell_stresses)
+        for exact, found in zip(self._exact.maxwell_stresses, arms, strict=True):
+            squares += self._squares(exact, found)
+            stress -= found
+        return squares + self._squares(solution.elastic_stress(self._midpoint), stress)
+
+    def _centred(self, force: Expr) -> Expr:
+        stresses = [state.stress for state in self._states]
+        return formulation.centred_acceleration(self._solution.density, force, stresses)
+
+    def _acceleration_error(self, found: Expr) -> float:
+        return _ratio(*self._squares(self._solution.displacement(self._old.time, 2), found))
+
+    def _squares(self, exact: Expr, found: Expr) -> np.ndarray:
+        """‖exact - found‖² and ‖exact‖², in one kernel."""
+        squares = ufl.as_vector([inner(exact - found, exact - found), inner(exact, exact)])
+        test = TestFunction(VectorFunctionSpace(self._mesh, "DG", 0, dim=2))
+        measure = formulation.quadrature("dx", self._mesh, self._degree)
+        by_cell = assemble(formulation.moments(squares, test, measure))
+        return self._mesh.comm.allreduce(by_cell.dat.data_ro.sum(axis=0))
 
 
-def _parts(stress: Expr, maxwell_stresses: Sequence[Expr]) -> list[Expr]:
-    """Each ζ, then γ and div p⁺."""
-    return [*maxwell_stresses, stress - sum(maxwell_stresses, 0 * stress), div(stress)]
+def _mean(a: Function, b: Function) -> Function:
+    return Function(a.function_space(), val=(a.dat.data_ro_with_halos + b.dat.data_ro_with_halos) / 2)
 
 
-def _project(field: Expr, like: Function, degree: int) -> Function:
-    """U_h `field`, cell by cell."""
-    space, mesh = like.function_space(), like.function_space().mesh()
-    measure = formulation.quadrature("dx", mesh, degree)
-    means = assemble(formulation.moments(field / ufl.CellVolume(mesh), TestFunction(space), measure))
-    projection, nodes = Function(space), space.cell_node_map().values
-    inverse = np.linalg.inv(unit_mass(scalar_element(space)))
-    projection.dat.data_wo[nodes] = inverse @ means.dat.data_ro[nodes]
-    return projection
-
-
-def _integrate(integrands: list[Expr], solution: ManufacturedSolution, degree: int) -> list[float]:
-    """All the integrals in one kernel, which evaluates the exact solution once at each point."""
-    mesh = solution.problem.mesh
-    test = TestFunction(VectorFunctionSpace(mesh, "DG", 0, dim=len(integrands)))
-    measure = formulation.quadrature("dx", mesh, degree)
-    by_cell = assemble(formulation.moments(ufl.as_vector(integrands), test, measure))
-    return mesh.comm.allreduce(by_cell.dat.data_ro.sum(axis=0)).tolist()
+def _ratio(gap: float, size: float) -> float:
+    return math.sqrt(gap / size) if size else math.nan

@@ -32,7 +32,7 @@ def projected_fields(solution: ManufacturedSolution, degree: int, time: float) -
     *projection, r, u = split(unknown)
     *q, s, v = TestFunctions(mixed)
     [maxwell] = exact.maxwell_stresses
-    error = Pair(*projection) - Pair(maxwell, exact.stress - maxwell)
+    error = Pair(*projection) - Pair(maxwell, solution.elastic_stress(time))
     measure = formulation.quadrature("dx", mesh, degree)
     residual = formulation.projector(solution.density, error, r, u, Pair(*q), s, v, measure)
     MonolithicOperator([residual], unknown, [], {}).solve()
