@@ -88,6 +88,11 @@ class Simulation:
         """The time of the current step."""
         return self.step * self.time_step
 
+    @property
+    def unknowns(self) -> int:
+        """The size of the hybridised system, which each step solves."""
+        return self._space.boundary.space.dim()
+
     def advance(self, steps: int = 1) -> None:
         """Take this many steps without making a state of any."""
         for step in range(self.step + 1, self.step + steps + 1):
@@ -104,7 +109,9 @@ class Simulation:
         level = self._scheme.levels[-1]
         energy = self._account.balance(level) if self._account else None
         readings = None if isinstance(self._scheme, ReferenceScheme) else self._read(level)
-        return State(self._space, level.copy(), self.step, self.time, energy=energy, receivers=readings)
+        return State(
+            self._space, level.copy(), self.step, self.time, energy=energy, receivers=readings
+        )
 
     def states(self, every: int = 1) -> Iterator[State]:
         """The current state, then each one whose step is a multiple of `every`, and the last."""

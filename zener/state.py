@@ -134,7 +134,9 @@ class State:
         stresses = [level.stress - level.maxwell_stresses.sum(axis=0), *level.maxwell_stresses]
         rows = np.zeros((len(stresses), len(medium.materials), 1, 4))
         for index, material in enumerate(medium.materials):
-            for slot, spring in enumerate([material.stiffness, *(a.stiffness for a in material.arms)]):
+            for slot, spring in enumerate(
+                [material.stiffness, *(a.stiffness for a in material.arms)]
+            ):
                 rows[slot, index] = spring.out_of_plane() @ pseudo_inverse(spring.tensor(2))
         parts = np.empty((len(stresses), len(level.stress) // 4, level.stress.shape[1]))
         for row, stress, part in zip(rows, stresses, parts, strict=True):

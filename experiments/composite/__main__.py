@@ -40,7 +40,9 @@ def run(n: int) -> dict[str, Any]:
         "work": energy.work,
         "share_left": (energy.kinetic + energy.stored) / energy.work,
         "share_dissipated": energy.dissipated / energy.work,
-        "balance_defect": abs((energy.kinetic + energy.stored + energy.dissipated) / energy.work - 1),
+        "balance_defect": abs(
+            (energy.kinetic + energy.stored + energy.dissipated) / energy.work - 1
+        ),
         "speed": snapshots,
     }
 

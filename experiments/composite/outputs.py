@@ -21,7 +21,7 @@ def write(section: Section) -> None:
     speeds = section.series("speed")
     rows = math.isqrt(len(speeds) // 2)
     norm = PowerNorm(0.7, 0, 0.6 * speeds.iloc[:, 1].max())
-    figure = Figure(figsize=(9, 4.3), layout="constrained")
+    figure = Figure(figsize=(9, 4.4), layout="constrained")
     panels = figure.subplots(2, 2)
     for axes, (time, speed) in zip(panels.flat, speeds.items(), strict=True):
         picture = speed.to_numpy().reshape(rows, -1)
@@ -29,9 +29,9 @@ def write(section: Section) -> None:
             picture, "magma", norm, origin="lower", extent=(0, 2, 0, 1), interpolation="bicubic"
         )
         axes.axvline(1, color="white", lw=0.7, ls="--")
-        axes.text(0.03, 0.91, f"$t = {time}$", color="white")
-        axes.text(0.97, 0.04, "elastic", color="white", ha="right", size=9)
-        axes.text(1.03, 0.04, "viscoelastic", color="white", size=9)
+        axes.text(1.97, 0.9, f"$t = {time}$", color="white", ha="right")
+        axes.set_title("elastic", x=0.25, size=9, pad=2)
+        axes.set_title("viscoelastic", loc="right", x=0.85, size=9, pad=2)
         axes.set_axis_off()
     figure.colorbar(image, ax=panels, label=r"speed $|\dot{u}|$", extend="max", shrink=0.8)
     section.figure(figure)

@@ -31,7 +31,10 @@ def write(section: Section) -> None:
 
     for statement, defects in (
         ("Newmark keeps the paper's discrete energy identity.", rows["identity_defect"].dropna()),
-        ("Both schemes conserve an elastic solid's energy.", rows.query("solid == 'elastic'")["balance_defect"]),
+        (
+            "Both schemes conserve an elastic solid's energy.",
+            rows.query("solid == 'elastic'")["balance_defect"],
+        ),
     ):
         evidence = f"the largest drift in 1,000 steps is {defects.max():.0e} (wanted: below 1e-10)"
         section.claim(statement, defects.max() < 1e-10, evidence)

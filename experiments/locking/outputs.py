@@ -27,4 +27,6 @@ def write(section: Section) -> None:
     )
     if section.published is not None:
         compare_with_bound(section, by=["lam"])
-    section.text("The experiment `locking_start` shows where the large e(r) at ν ≈ 0.4999 comes from.")
+    section.text(
+        "The experiment `locking_start` shows where the large e(r) at ν ≈ 0.4999 comes from."
+    )

@@ -6,7 +6,9 @@ from zener.verification import measure_errors
 
 def run(n: int, start: str) -> dict[str, float]:
     """The errors on n x n squares after n steps."""
-    return measure_errors(paper.uniform(n, lam=15000.0, mu=3.0), ["e_p", "e_r"], steps=n, start=start)
+    return measure_errors(
+        paper.uniform(n, lam=15000.0, mu=3.0), ["e_p", "e_r"], steps=n, start=start
+    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from sympy import Expr, cos, exp, sin
 
 from zener import Arm, Material, Stiffness
 from zener.study import Case, Sweep
-from zener.study.meshes import unstructured_square, warped_cube
+from zener.study.meshes import refined_square, warped_cube
 from zener.verification import ManufacturedSolution, measure_errors, t, x, y, z
 
 VOIGT = np.diag([5.0, 3.5, 4.0, 1.1, 0.9, 1.4])
@@ -20,7 +20,11 @@ LOWER = Material.zener(2.5, Stiffness.from_lame(2, 1), Stiffness.from_lame(3, 4)
 UPPER = Material(0.7, CRYSTAL, [Arm(0.5 * CRYSTAL, 2.0), Arm(Stiffness.from_bulk_shear(0, 1), 0.2)])
 
 WAVY = [sin(3 * x + y) * cos(2 * t), cos(2 * x - 3 * y) * exp(-t)]
-WAVY_3D = [sin(2 * x + y - z) * cos(2 * t), cos(x - 2 * y + z) * exp(-t), sin(x + y + 2 * z) * (1 + t)]
+WAVY_3D = [
+    sin(2 * x + y - z) * cos(2 * t),
+    cos(x - 2 * y + z) * exp(-t),
+    sin(x + y + 2 * z) * (1 + t),
+]
 QUADRATIC = [(x**2 + x * y) * cos(2 * t), (y**2 - 3 * x * y + x) * exp(-t)]
 
 
@@ -34,9 +38,9 @@ def solution(mesh: MeshGeometry, displacement: list[Expr]) -> ManufacturedSoluti
 def run(n: int, refined: str, scheme: str, dimension: int, degree: int) -> dict[str, float]:
     """The errors with n cells a side and tiny steps, or with n steps and no error in space."""
     if refined == "time":
-        exact, steps, end = solution(unstructured_square(2), QUADRATIC), n, 1.0
+        exact, steps, end = solution(refined_square(2), QUADRATIC), n, 1.0
     elif dimension == 2:
-        exact, steps, end = solution(unstructured_square(n), WAVY), 4 ** (degree + 1), 0.25
+        exact, steps, end = solution(refined_square(n), WAVY), 4 ** (degree + 1), 0.125
     else:
         exact, steps, end = solution(warped_cube(n), WAVY_3D), 32, 0.25
     errors = ["e_p", "e_r", "e_u"]
@@ -47,7 +51,9 @@ def run(n: int, refined: str, scheme: str, dimension: int, degree: int) -> dict[
 
 def case(refined: str, scheme: str, dimension: int, degree: int, levels: list[int]) -> Case:
     """One column of the table."""
-    return Case({"refined": refined, "scheme": scheme, "dimension": dimension, "degree": degree}, levels)
+    return Case(
+        {"refined": refined, "scheme": scheme, "dimension": dimension, "degree": degree}, levels
+    )
 
 
 if __name__ == "__main__":

@@ -28,10 +28,14 @@ def write(section: Section) -> None:
         ("time", "refined == 'time'", "2 in time for both schemes", 0.15),
     ):
         rows, last = section.results.query(query), finest.query(query).index
-        by, name, level = (["scheme"], None, r"$\Delta t$") if suffix == "time" else (["degree"], label, "$h$")
+        by, name, level = (
+            (["scheme"], None, r"$\Delta t$") if suffix == "time" else (["degree"], label, "$h$")
+        )
         caption = f"The order is {statement}."
         section.table(["e_p"], caption, by=by, label=name, rows=rows, level=level, suffix=suffix)
         slope = 2 if suffix == "time" else list(theory[last])
         section.plot(ERRORS, slope, by=by, label=name, rows=rows, level=level, suffix=suffix)
-        evidence = f"the last rates of p, r and u are within {gap[last].max():.2f} (wanted: {tolerance})"
+        evidence = (
+            f"the last rates of p, r and u are within {gap[last].max():.2f} (wanted: {tolerance})"
+        )
         section.claim(caption, gap[last].max(skipna=False) <= tolerance, evidence)

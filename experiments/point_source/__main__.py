@@ -32,9 +32,9 @@ DELAY, END = 0.08, 0.45  # the wavelet's peak after the start, and the end after
 
 
 def run(n: int) -> dict[str, Any]:
-    """The relative L² misfits with n x n squares of degree 5 and 100 n steps."""
+    """The relative L² misfits with n x n squares of degree 6 and 100 n steps."""
     problem = Problem(
-        box((-700, -700), (1200, 1200), (n, n)),
+        box((-550, -550), (1050, 1050), (n, n)),
         ROCK,
         [Absorbing("on_boundary", FREQUENCY)],
         point_forces=[PointForce((0, 0), lambda t: (0, ricker(t - DELAY, FREQUENCY)))],
@@ -43,7 +43,7 @@ def run(n: int) -> dict[str, Any]:
         problem,
         time_step=(DELAY + END) / (100 * n),
         end_time=DELAY + END,
-        degree=5,
+        degree=6,
         receivers=[RECEIVER],
         energy=False,
     )
@@ -57,4 +57,4 @@ def run(n: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    Sweep(run, [6, 10, 20, 38]).main()
+    Sweep(run, [4, 6, 18, 36]).main()

@@ -38,3 +38,10 @@ def write(section: Section) -> None:
         f"e(p) at h = 1/{n} is {best:.3e} to {worst:.3e} (wanted: within 10%); "
         f"Newmark's reaches {errors['newmark'].max():.2e}",
     )
+    loss = errors.loc[1e-6, "newmark"] / errors.loc[1, "newmark"]
+    section.claim(
+        "Newmark's scheme cannot approach an elastic region by letting ω tend to 0.",
+        loss > 10,
+        f"at ω̂ = 1e-6, e(p) is {loss:.0f} times that at ω̂ = 1 (wanted: over 10)",
+        paper=True,
+    )

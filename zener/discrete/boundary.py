@@ -54,7 +54,7 @@ class Boundary:
         self._dofs = dofs[self.side, :, :, self.cell]
         self.shape = self._dofs.shape
 
-        gradients = cells.gradients[self.cell, self.side]
+        gradients = cells.gradients(self.cell)[np.arange(len(self.cell)), self.side]
         steepness = np.linalg.norm(gradients, axis=1)
         self._normals = -gradients / steepness[:, None]
         self.areas: Array = d * cells.volumes[self.cell] * steepness
@@ -88,7 +88,9 @@ class Boundary:
         if isinstance(field, ufl.classes.Zero):
             return np.zeros(self.shape)
         measure = formulation.quadrature("ds", self._mesh, self._degree)
-        return self._projection(flat_data(assemble(formulation.moments(field, self._test, measure))))
+        return self._projection(
+            flat_data(assemble(formulation.moments(field, self._test, measure)))
+        )
 
     def _projection(self, moments: Array) -> Array:
         return np.linalg.inv(self.unit_mass) @ moments[self._dofs] / self.areas[:, None, None]
@@ -118,7 +120,9 @@ class Boundary:
         if isinstance(value, ufl.classes.Zero):
             return []
         measure = formulation.quadrature("ds", self._mesh, self._degree)
-        form = formulation.moments(value, self._test, measure(boundary_numbers(self._mesh, condition.on)))
+        form = formulation.moments(
+            value, self._test, measure(boundary_numbers(self._mesh, condition.on))
+        )
         return [Load(describe(condition), form, time, arrange)]
 
     def _add_interface(self, problem: Problem, interface: Expr) -> None:

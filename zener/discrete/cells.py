@@ -1,7 +1,6 @@
 """Fields as plain arrays, with a row per degree of freedom of a cell and a column per cell."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 from FIAT import FiniteElement
@@ -48,10 +47,9 @@ class Cells:
     def _edges(self) -> Array:
         return self.vertices[:, 1:] - self.vertices[:, :1]
 
-    @cached_property
-    def gradients(self) -> Array:
-        """The gradient of each barycentric coordinate: (cells, vertices, d)."""
-        others = np.linalg.inv(self._edges).transpose(0, 2, 1)
+    def gradients(self, cells: Indices) -> Array:
+        """The gradient of each barycentric coordinate in these cells: (cells, vertices, d)."""
+        others = np.linalg.inv(self._edges[cells]).mT
         return np.concatenate([-others.sum(axis=1, keepdims=True), others], axis=1)
 
     def facets(self, mask: np.ndarray) -> np.ndarray:

@@ -24,10 +24,14 @@ def cell_properties(problem: Problem) -> Array:
         for slot, arm in enumerate(material.arms):
             time = arm.relaxation_time
             inside = owner == index
-            times[inside, slot] = at_cell_centres(mesh, time)[inside] if isinstance(time, Expr) else time
+            times[inside, slot] = (
+                at_cell_centres(mesh, time)[inside] if isinstance(time, Expr) else time
+            )
     wrong = mesh.comm.allreduce(times[~(np.isfinite(times) & (times > 0))][:1].tolist())
     if wrong:
-        raise InputError(f"relaxation_time must be positive and finite in every cell, got {wrong[0]}")
+        raise InputError(
+            f"relaxation_time must be positive and finite in every cell, got {wrong[0]}"
+        )
     return np.column_stack([owner, times])
 
 

@@ -22,9 +22,13 @@ def cell_moments(field: Expr, space: Space, degree: int) -> Form:
 def project(field: Expr, space: Space, degree: int) -> Function:
     """The projection of a vector field."""
     vertices, nodes = cell_vertices(space.mesh()), space.cell_node_map().values
-    volumes = np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1])) / math.factorial(vertices.shape[2])
+    volumes = np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1])) / math.factorial(
+        vertices.shape[2]
+    )
     moments = assemble(cell_moments(field, space, degree)).dat.data_ro.reshape(-1, space.block_size)
     projection = Function(space)
     values = projection.dat.data_wo.reshape(moments.shape)
-    values[nodes] = np.linalg.inv(unit_mass(scalar_element(space))) @ moments[nodes] / volumes[:, None, None]
+    values[nodes] = (
+        np.linalg.inv(unit_mass(scalar_element(space))) @ moments[nodes] / volumes[:, None, None]
+    )
     return projection

@@ -38,7 +38,9 @@ def separate(form: Form, time: Constant) -> Separated | None:
     # One vector, because UFL sorts scalar constants by their values and would compile anew.
     weights = Constant(np.zeros(len(amplitudes) + 1))
     replacements = {amplitude: weights[i] for i, amplitude in enumerate(amplitudes)}
-    integrals = [i.reconstruct(integrand=_replace(i.integrand(), replacements)) for i in form.integrals()]
+    integrals = [
+        i.reconstruct(integrand=_replace(i.integrand(), replacements)) for i in form.integrals()
+    ]
     return Separated(Form(integrals), weights, list(amplitudes))
 
 

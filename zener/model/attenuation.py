@@ -18,7 +18,7 @@ def band_frequencies(band: tuple[float, float]) -> NDArray[np.float64]:
 
 
 def default_arm_count(band: tuple[float, float]) -> int:
-    """Enough arms to hold Q within about 3% over the band."""
+    """Enough arms to hold Q within about 2% over the band."""
     return 1 + math.ceil(1.5 * math.log10(band[1] / band[0]))
 
 

@@ -26,6 +26,7 @@ Tags = Tag | Sequence[Tag]
 Region = Tags | ufl.classes.Condition | None  # None is the whole mesh
 
 WHOLE_BOUNDARY = "on_boundary"
+_ON_THE_CELL = 1e-9  # relative to its size
 _SIDES = ("left", "right", "bottom", "top", "back", "front")
 
 
@@ -61,7 +62,9 @@ def box(
             f"a box needs 2 or 3 numbers in each corner and in cells, got {lower}, {upper}, {cells}"
         )
     cells = [counting("each number of cells", count) for count in cells]
-    if any(finite("a corner", a) >= finite("a corner", b) for a, b in zip(lower, upper, strict=True)):
+    if any(
+        finite("a corner", a) >= finite("a corner", b) for a, b in zip(lower, upper, strict=True)
+    ):
         raise InputError(f"the first corner {lower} must be below the second {upper} on each axis")
     if len(cells) == 2:
         mesh = RectangleMesh(*cells, *upper, *lower, diagonal="right", comm=comm)
@@ -96,6 +99,29 @@ def cell_vertices(mesh: MeshGeometry) -> NDArray[np.float64]:
     """The coordinates of this rank's cells: (cells, vertices, d). Collective."""
     coordinates = mesh.coordinates
     return coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
+
+
+def locate(
+    mesh: MeshGeometry, vertices: NDArray[np.float64], point: Sequence[float], name: str
+) -> tuple[NDArray[np.intp], NDArray[np.float64], int]:
+    """Which cells of `vertices` touch `point`, its reference coordinates in each, and how many do
+    on all ranks. Unlike Firedrake's search, it finds every such cell, and none that is only near.
+    """
+    if np.ndim(point) != 1 or len(point) != mesh.geometric_dimension:
+        raise InputError(f"{name} needs {mesh.geometric_dimension} coordinates, got {point!r}")
+    offsets = vertices - [finite(f"a coordinate of {name}", x) for x in point]
+    low, high = offsets.min(axis=1), offsets.max(axis=1)
+    margin = _ON_THE_CELL * (high - low)
+    near = np.flatnonzero(((low <= margin) & (high >= -margin)).all(axis=1))
+    edges = offsets[near, 1:] - offsets[near, :1]
+    places = (-offsets[near, :1] @ np.linalg.pinv(edges))[:, 0]
+    inside = (places.min(axis=1) >= -_ON_THE_CELL) & (places.sum(axis=1) <= 1 + _ON_THE_CELL)
+    count = total(mesh, inside)
+    if not count:
+        raise InputError(
+            f"{name} must lie in the mesh, but {[float(x) for x in point]} is outside it"
+        )
+    return near[inside], places[inside], count
 
 
 def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:

@@ -12,7 +12,14 @@ from zener.errors import InputError
 from zener.model.conditions import Condition, PointForce
 from zener.model.expressions import Data
 from zener.model.materials import Material
-from zener.model.meshes import Region, boundary_facets, cell_vertices, check_mesh, region_cells, total
+from zener.model.meshes import (
+    Region,
+    boundary_facets,
+    cell_vertices,
+    check_mesh,
+    region_cells,
+    total,
+)
 
 Materials = Material | Mapping[Region, Material] | Sequence[tuple[Region, Material]]
 
@@ -49,7 +56,9 @@ class Problem:
         if not _is_list_of(self.boundaries, Condition):
             raise InputError(f"boundaries must be a list of conditions, got {self.boundaries!r}")
         if not _is_list_of(self.point_forces, PointForce):
-            raise InputError(f"point_forces must be a list of PointForce, got {self.point_forces!r}")
+            raise InputError(
+                f"point_forces must be a list of PointForce, got {self.point_forces!r}"
+            )
         for condition in self.boundaries:
             boundary_facets(self.mesh, condition.on)
 

@@ -51,14 +51,17 @@ def section(folder: Path, results: Path, out: Path, record: Path) -> None:
 @click.argument("records", type=_PATH, nargs=-1)
 def assemble(report: Path, records: tuple[Path, ...]) -> None:
     """Join the parts in RECORDS into REPORT, the paper's experiments first."""
-    parts = sorted((json.loads(path.read_text()) for path in records), key=lambda part: part["title"])
+    parts = sorted(
+        (json.loads(path.read_text()) for path in records), key=lambda part: part["title"]
+    )
     verdicts, bodies = [], []
     for published, heading in ((True, "The paper's"), (False, "Our own")):
         chosen = [part for part in parts if part["published"] == published]
         claims = [
             [statement, "holds" if holds else "**does not hold**", evidence, f"`{part['name']}`"]
-            for part in chosen
-            for statement, holds, evidence in part["claims"]
+            for part in sorted(parts, key=lambda part: not part["published"])
+            for statement, holds, evidence, paper in part["claims"]
+            if paper == published
         ]
         header = ["claim", "in our runs", "evidence", "experiment"]
         verdicts += [f"## {heading} claims", tables.markdown(header, claims)]

@@ -37,7 +37,9 @@ def convergence_figure(
             look = {"color": colour, "marker": marker, "markersize": 4.5}
             handles += axes.loglog(1 / ours["n"], ours[error], label=name or "zener", **look)
             if paper is not None and error in paper:
-                axes.loglog(1 / paper["n"], paper[error], "--", markerfacecolor="white", lw=1, **look)
+                axes.loglog(
+                    1 / paper["n"], paper[error], "--", markerfacecolor="white", lw=1, **look
+                )
         levels = sorted({n for _, ours, _ in groups for n in ours["n"]})
         axes.set_xticks([1 / n for n in levels], [f"1/{n}" for n in levels])
         axes.set_xticks([], minor=True)

@@ -27,7 +27,7 @@ class Section:
         self.published = pd.read_csv(source, comment="#") if source.exists() else None
         self.title = self.name
         self.paragraphs: list[str] = []
-        self.claims: list[tuple[str, bool, str]] = []
+        self.claims: list[tuple[str, bool, str, bool]] = []
         self.files: list[Path] = []
 
     def series(self, key: str) -> pd.DataFrame:
@@ -49,11 +49,16 @@ class Section:
 
     def text(self, paragraph: str) -> None:
         """Add a paragraph of Markdown."""
-        self.paragraphs.append(fill(" ".join(dedent(paragraph).split()), 100, break_on_hyphens=False))
+        self.paragraphs.append(
+            fill(" ".join(dedent(paragraph).split()), 100, break_on_hyphens=False)
+        )
 
-    def claim(self, statement: str, holds: object, evidence: str) -> None:
-        """Add a statement, with its computed verdict, to the top of the report."""
-        self.claims.append((statement, bool(holds), evidence))
+    def claim(self, statement: str, holds: object, evidence: str, *, paper: bool = False) -> None:
+        """Add a statement, with its computed verdict, to the top of the report.
+
+        It is listed as the paper's if `paper`, or if the experiment has published values.
+        """
+        self.claims.append((statement, bool(holds), evidence, paper or self.published is not None))
 
     def table(
         self,

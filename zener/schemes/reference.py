@@ -51,7 +51,9 @@ class ReferenceScheme:
         velocity = space.cells.write(space.vectors, first.velocity)
         residuals = [
             formulation.newmark_step(solid, dt, self._force, p, r, Pair(*q), s),
-            formulation.trapezoidal_start(solid, dt, self._force, velocity, p[1:], r[1:], Pair(*q), s),
+            formulation.trapezoidal_start(
+                solid, dt, self._force, velocity, p[1:], r[1:], Pair(*q), s
+            ),
         ]
         conditions = [DirichletBC(mixed.sub(i), 0, free) for i in range(2) if free]
         self.operator = MonolithicOperator(residuals, self._unknowns[2], conditions, options)

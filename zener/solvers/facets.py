@@ -37,7 +37,7 @@ class FacetSystem:
         self._defaults: Options
         if iterative:
             self._defaults = _ITERATIVE
-        elif comm.size > 1:
+        elif comm.size > 1 or not PETSc.Sys.hasExternalPackage("suitesparse"):
             self._defaults = _MUMPS | {"mat_mumps_icntl_15": -d * per_facet}  # order whole facets
         else:
             self._defaults = _CHOLMOD | (_AS_NUMBERED if self._dissect(per_facet) else {})

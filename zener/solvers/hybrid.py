@@ -54,7 +54,9 @@ class HybridOperator:
 
         held = self._held = np.flatnonzero(boundary.held.any(axis=(1, 2)))
         by_side = blocks.schur.reshape(len(blocks.schur), facet, space.dimension + 1, -1)
-        self._lifting = by_side[kind_of(cells.kind_starts, boundary.cell[held]), :, boundary.side[held]]
+        self._lifting = by_side[
+            kind_of(cells.kind_starts, boundary.cell[held]), :, boundary.side[held]
+        ]
         self.system = FacetSystem(space, self._facets, iterative=iterative)
         self.system.assemble(blocks.schur, 2 / time_step)
         del blocks, by_side  # so that they do not add to the factorisation's peak

@@ -10,7 +10,9 @@ from zener.errors import InputError, SolverError
 Options = Mapping[str, object]
 
 PREFIX = "zener_"  # of options given through PETSC_OPTIONS
-_REASONS = {value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if "_" in name[1:-2]}
+_REASONS = {
+    value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if "_" in name[1:-2]
+}
 
 
 class LinearSolver:
@@ -22,7 +24,9 @@ class LinearSolver:
         self.ksp.setOperators(matrix)
         database = PETSc.Options(PREFIX)
         outside = database.getAll()
-        chosen = {key: value for key, value in defaults.items() if key not in outside} | dict(options)
+        chosen = {key: value for key, value in defaults.items() if key not in outside} | dict(
+            options
+        )
         try:
             for key, value in chosen.items():
                 database[key] = value
@@ -58,5 +62,7 @@ class LinearSolver:
 
 def _cause(error: PETSc.Error) -> str:
     """PETSc's message without its stack, whose lines name C functions."""
-    lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line]
+    lines = [
+        line.partition("] ")[2] for line in str(error).splitlines()[1:] if "() at " not in line
+    ]
     return " ".join(filter(None, lines)) or str(error)

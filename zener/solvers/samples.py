@@ -45,7 +45,10 @@ class Samples:
     def matrices(self, vertices: Array, compliance: Array) -> list[Array]:
         """The compliance, divergence, asymmetry and traction matrices, each acting on a stress."""
         count = len(vertices)
-        for function, values in ((self._mesh.coordinates, vertices), (self._compliance, compliance)):
+        for function, values in (
+            (self._mesh.coordinates, vertices),
+            (self._compliance, compliance),
+        ):
             nodes = function.cell_node_map().values[:count]
             function.dat.data[nodes] = values.reshape(nodes.shape + function.ufl_shape)
         return [block.assemble()[:count] for block in self._blocks]

@@ -1,26 +1,37 @@
 """Irregular meshes of the unit square and cube, with the plane y = 1/2 made of facets."""
 
 import numpy as np
-from firedrake import COMM_WORLD, MeshGeometry
+from firedrake import COMM_WORLD, MeshGeometry, MeshHierarchy
 from scipy.spatial import Delaunay
 
-from zener.model.meshes import Names, box
+from zener.model.meshes import Names, box, give_names
 from zener.model.triangulation import Triangulation, distribute
+
+_NAMES = Names(boundaries={"left": 1, "right": 2, "bottom": 3, "top": 4})
 
 
 def unstructured_square(n: int) -> MeshGeometry:
     """A Delaunay triangulation of a randomly shifted (n + 1) x (n + 1) grid; always the same one."""
     axis = np.linspace(0, 1, n + 1)
     points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
-    fixed = np.isclose(points, 0) | np.isclose(points, 1) | (np.isclose(points, 0.5) & [False, True])
+    fixed = (
+        np.isclose(points, 0) | np.isclose(points, 1) | (np.isclose(points, 0.5) & [False, True])
+    )
     points += ~fixed * np.random.default_rng(n).uniform(-0.3, 0.3, points.shape) / n
     halves = [np.flatnonzero(side * (points[:, 1] - 0.5) > -1e-12) for side in (-1, 1)]
     cells = np.concatenate([half[Delaunay(points[half]).simplices] for half in halves])
     grid = np.arange(len(points)).reshape(n + 1, n + 1)
-    sides = {"left": grid[:, 0], "right": grid[:, -1], "bottom": grid[0], "top": grid[-1]}
-    edges = {tag: np.column_stack([v[:-1], v[1:]]) for tag, v in enumerate(sides.values(), 1)}
-    names = Names(boundaries={name: tag for tag, name in enumerate(sides, 1)})
-    return distribute(Triangulation(points, cells, boundaries=edges, names=names), COMM_WORLD)
+    sides = [grid[:, 0], grid[:, -1], grid[0], grid[-1]]
+    edges = {tag: np.column_stack([v[:-1], v[1:]]) for tag, v in enumerate(sides, 1)}
+    return distribute(Triangulation(points, cells, boundaries=edges, names=_NAMES), COMM_WORLD)
+
+
+def refined_square(n: int) -> MeshGeometry:
+    """An unstructured square, halved until it has n cells a side. Such levels are nested."""
+    coarse, halvings = n, 0
+    while coarse > 4 and coarse % 4 == 0:
+        coarse, halvings = coarse // 2, halvings + 1
+    return give_names(MeshHierarchy(unstructured_square(coarse), halvings)[-1], _NAMES)
 
 
 def warped_cube(n: int) -> MeshGeometry:

@@ -60,9 +60,15 @@ class Sweep:
         levels.add_argument("--levels", nargs="+", type=_even, metavar="N", help="even numbers")
         levels.add_argument("--coarse", action="store_true", help="only the first two levels")
         parser.add_argument(
-            "--out", type=Path, default=Path("build/runs"), metavar="DIR", help="default: build/runs"
+            "--out",
+            type=Path,
+            default=Path("build/runs"),
+            metavar="DIR",
+            help="default: build/runs",
         )
-        parser.add_argument("--cache", type=Path, metavar="DIR", help="keep and reuse finished runs")
+        parser.add_argument(
+            "--cache", type=Path, metavar="DIR", help="keep and reuse finished runs"
+        )
         parser.add_argument(
             "--depends-on",
             nargs="+",
@@ -95,7 +101,11 @@ class Sweep:
                 key = hashlib.sha256(fingerprint + label.encode()).hexdigest()[:20]
                 stored = options.cache / f"{key}.json" if options.cache else None
                 kept = COMM_WORLD.bcast(bool(stored and stored.exists()))
-                result = json.loads(stored.read_text()) if stored and kept else self._run(arguments | extra)
+                result = (
+                    json.loads(stored.read_text())
+                    if stored and kept
+                    else self._run(arguments | extra)
+                )
                 if writes and stored and not kept:
                     _store(stored, result)
                 numbers = {k: v for k, v in result.items() if not isinstance(v, dict)}

@@ -39,7 +39,9 @@ def write_table(path: Path, rows: Sequence[Mapping[str, object]], digits: int = 
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
         for row in rows:
-            writer.writerow(_text(row.get(c, ""), "g" if c in keys else f".{digits - 1}e") for c in columns)
+            writer.writerow(
+                _text(row.get(c, ""), "g" if c in keys else f".{digits - 1}e") for c in columns
+            )
     draft.replace(path)
 
 

@@ -12,7 +12,14 @@ from ufl.core.expr import Expr
 from zener.errors import InputError
 from zener.model.conditions import Condition, Displacement, Traction
 from zener.model.materials import Arm
-from zener.model.meshes import WHOLE_BOUNDARY, Tags, boundary_facets, boundary_names, boundary_numbers, cell_vertices
+from zener.model.meshes import (
+    WHOLE_BOUNDARY,
+    Tags,
+    boundary_facets,
+    boundary_names,
+    boundary_numbers,
+    cell_vertices,
+)
 from zener.model.problem import Materials, Problem
 from zener.schemes.start import Fields
 from zener.verification.expansion import Basis, Terms, Time, modes, x, y, z
@@ -119,9 +126,13 @@ class ManufacturedSolution:
             normal = FacetNormal(mesh)
             conditions.append(Traction(traction_on, lambda t: ufl.dot(self.stress(t), normal)))
             loaded = boundary_numbers(mesh, traction_on)
-            held = [] if isinstance(loaded, str) else sorted(set(boundary_names(mesh)) - set(loaded))
+            held = (
+                [] if isinstance(loaded, str) else sorted(set(boundary_names(mesh)) - set(loaded))
+            )
         if held:
-            conditions.append(Displacement(held, self.displacement if self._moves(mesh, held) else None))
+            conditions.append(
+                Displacement(held, self.displacement if self._moves(mesh, held) else None)
+            )
         return conditions
 
     def _moves(self, mesh: MeshGeometry, on: Tags) -> bool:

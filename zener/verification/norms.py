@@ -138,7 +138,9 @@ class Errors:
 
 
 def _mean(a: Function, b: Function) -> Function:
-    return Function(a.function_space(), val=(a.dat.data_ro_with_halos + b.dat.data_ro_with_halos) / 2)
+    return Function(
+        a.function_space(), val=(a.dat.data_ro_with_halos + b.dat.data_ro_with_halos) / 2
+    )
 
 
 def _ratio(gap: float, size: float) -> float:

@@ -16,7 +16,9 @@ def interpolated_fields(solution: ManufacturedSolution, degree: int, time: float
     """The exact fields with each stress replaced by its interpolant with accurate moments."""
     exact = solution.fields(time)
     space = formulation.broken_stress_space(solution.problem.mesh, degree, accurate=True)
-    stress, *arms = (Function(space).interpolate(s) for s in (exact.stress, *exact.maxwell_stresses))
+    stress, *arms = (
+        Function(space).interpolate(s) for s in (exact.stress, *exact.maxwell_stresses)
+    )
     return replace(exact, stress=stress, maxwell_stresses=arms)
 
 

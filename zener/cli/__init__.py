@@ -1,0 +1,1 @@
+"""The `zener` command: a thin layer over the Python interface."""

@@ -1,0 +1,114 @@
+"""Checkpoints: a folder for each, with a manifest and one NumPy archive for each rank.
+
+A folder gets its final name only when all of it is on the disk, and the one before it is kept.
+"""
+
+import json
+import shutil
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from zener import restart
+from zener.errors import InputError
+from zener.io import atomic
+from zener.simulation import Simulation
+
+FORMAT = 1
+_KEPT = 2
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A checkpoint's manifest. `notes` is whatever its writer needs to go on."""
+
+    folder: Path
+    progress: restart.Progress
+    parts: int
+    notes: dict[str, Any]
+
+    def load(self, simulation: Simulation) -> None:
+        """Put `simulation` where the checkpoint was taken."""
+        restart.restore(simulation, self.progress, self._parts())
+
+    def _parts(self) -> Iterator[restart.Part]:
+        for number in range(self.parts):
+            with np.load(self.folder / f"part-{number}.npz") as part:
+                yield part
+
+
+def save(root: Path, simulation: Simulation, notes: dict[str, Any]) -> None:
+    """Add a checkpoint of the current step under `root`. Collective."""
+    comm = simulation.problem.mesh.comm
+    progress, part = restart.capture(simulation)
+    draft, final = root / "draft", root / f"step-{progress.step:09d}"
+    if comm.rank == 0:
+        shutil.rmtree(draft, ignore_errors=True)
+        draft.mkdir(parents=True)
+    comm.barrier()
+    np.savez(draft / f"part-{comm.rank}.npz", allow_pickle=False, **part)
+    atomic.sync(draft / f"part-{comm.rank}.npz")
+    comm.barrier()
+    if comm.rank == 0:
+        manifest = {
+            "format": FORMAT,
+            "progress": asdict(progress),
+            "parts": comm.size,
+            "notes": notes,
+        }
+        atomic.write_text(draft / "manifest.json", json.dumps(manifest))
+        atomic.sync(draft)
+        draft.rename(final)
+        atomic.sync(root)
+        for old in _folders(root)[_KEPT:]:
+            shutil.rmtree(old)
+
+
+def latest(root: Path, comm: MPI.Comm) -> Checkpoint | None:
+    """The newest checkpoint that is whole, or None if there has never been one. Collective."""
+    folders = comm.bcast(_folders(root))
+    for folder in folders:
+        checkpoint, fault = None, ""
+        try:
+            checkpoint = _open(folder, comm)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            fault = f"{type(error).__name__}: {error}"
+        if not (fault := max(comm.allgather(fault))):
+            return checkpoint
+        warnings.warn(f"the checkpoint {folder} is damaged ({fault})", stacklevel=2)
+    if folders:
+        raise InputError(f"every checkpoint in {root} is damaged; start again with --overwrite")
+    return None
+
+
+def discard_after(root: Path, step: int) -> None:
+    """Remove the damaged checkpoints that are newer than the one a run goes on from."""
+    for folder in _folders(root):
+        if int(folder.name.removeprefix("step-")) > step:
+            shutil.rmtree(folder)
+
+
+def _folders(root: Path) -> list[Path]:
+    """Newest first."""
+    found = [path for path in root.glob("step-*") if path.name.removeprefix("step-").isdecimal()]
+    return sorted(found, key=lambda path: -int(path.name.removeprefix("step-")))
+
+
+def _open(folder: Path, comm: MPI.Comm) -> Checkpoint:
+    manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+    if manifest["format"] > FORMAT:
+        raise InputError(f"{folder} has format {manifest['format']}, which needs a newer zener")
+    for number in range(comm.rank, manifest["parts"], comm.size):
+        with zipfile.ZipFile(folder / f"part-{number}.npz") as archive:
+            if archive.testzip():
+                raise zipfile.BadZipFile(f"part {number} fails its checksum")
+    progress = restart.Progress(**manifest["progress"])
+    return Checkpoint(folder, progress, manifest["parts"], manifest["notes"])

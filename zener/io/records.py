@@ -1,0 +1,126 @@
+"""What a run writes as it goes: receivers.csv, energy.csv and fields.pvd."""
+
+import csv
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+
+from firedrake import MeshGeometry, VTKFile
+
+from zener.errors import InputError
+from zener.io import atomic
+from zener.schemes.energy import Energy
+from zener.state import State
+
+RECEIVERS, ENERGY, FIELDS = "receivers.csv", "energy.csv", "fields.pvd"
+
+_MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
+_NOT_TEXT = re.compile(
+    rf"[^\w].*|\d.*|true|false|n/?a|nan|null|none|inf(inity)?|({_MONTHS})[ ./-]?\d+", re.IGNORECASE
+)
+
+
+def as_text(name: str) -> str:
+    """`name`, after an apostrophe if a spreadsheet or pandas would take it for anything but text."""
+    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+
+
+def check_marks(folder: Path, marks: Mapping[str, int]) -> None:
+    """Refuse to go on from `marks` if the files no longer reach them."""
+    for name, mark in marks.items():
+        path = folder / name
+        size = len(_frames(path)) if name == FIELDS else path.stat().st_size if path.exists() else 0
+        if size < mark:
+            raise InputError(f"{path} has lost part of what it held; start again with --overwrite")
+
+
+class Records:
+    """Appends to the files. Given the `marks` of an earlier run, it first cuts them back to those."""
+
+    def __init__(
+        self,
+        folder: Path,
+        mesh: MeshGeometry,
+        receivers: Sequence[str],
+        field_names: Sequence[str],
+        marks: Mapping[str, int] | None,
+    ) -> None:
+        self._folder, self._writes = folder, mesh.comm.rank == 0
+        self._receivers = [as_text(name) for name in receivers]
+        self._field_names = list(dict.fromkeys(field_names))
+        self._frame_count = marks[FIELDS] if marks else 0
+        axes = "xyz"[: mesh.geometric_dimension]
+        pairs = [(i, i) for i in range(len(axes))] + [(0, 1), (1, 2), (0, 2)][: 2 * len(axes) - 3]
+        self._rows, self._columns = (list(indices) for indices in zip(*pairs, strict=True))
+        motion = [quantity + axis for quantity in "uv" for axis in axes]
+        headers = {
+            RECEIVERS: ["time", "receiver", *motion, *(f"s{axes[i]}{axes[j]}" for i, j in pairs)],
+            ENERGY: ["time", *(field.name for field in fields(Energy))],
+        }
+        self._files = {}
+        for name, header in headers.items() if self._writes else ():
+            if marks:
+                os.truncate(folder / name, marks[name])
+            self._files[name] = (folder / name).open(
+                "a" if marks else "w", newline="", encoding="utf-8"
+            )
+            self._append(name, [] if marks else [header])
+        if self._writes and self._frame_count:
+            self._cut_frames()
+        mesh.comm.barrier()
+        if self._field_names:
+            self._vtk = VTKFile(
+                str(folder / FIELDS), mode="a" if self._frame_count else "w", comm=mesh.comm
+            )
+
+    def add_rows(self, state: State) -> None:
+        """Append the energies and the readings of a step."""
+        if not self._writes:
+            return
+        time, readings = f"{state.time:.15g}", state.receivers
+        self._append(ENERGY, [[time, *astuple(state.energy)]])
+        stress = (readings.stress + readings.stress.swapaxes(1, 2))[
+            :, self._rows, self._columns
+        ] / 2
+        columns = (readings.displacement.tolist(), readings.velocity.tolist(), stress.tolist())
+        rows = zip(self._receivers, *columns, strict=True)
+        self._append(RECEIVERS, [[time, name, *u, *v, *s] for name, u, v, s in rows])
+
+    def add_frame(self, state: State) -> None:
+        """Append the fields of a step. Collective."""
+        if self._field_names:
+            self._vtk.write(*(getattr(state, name) for name in self._field_names), time=state.time)
+            self._frame_count += 1
+
+    def marks(self) -> dict[str, int]:
+        """Put the tables and the list of frames on the disk, and say how far each file has come."""
+        marks = {FIELDS: self._frame_count}
+        for name, file in self._files.items():
+            file.flush()
+            os.fsync(file.fileno())
+            marks[name] = os.fstat(file.fileno()).st_size
+        if self._writes and self._frame_count:
+            atomic.sync(self._folder / FIELDS)
+        return marks
+
+    def close(self) -> None:
+        """Close the tables."""
+        for file in self._files.values():
+            file.close()
+
+    def _append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
+        csv.writer(self._files[name], lineterminator="\n").writerows(rows)
+
+    def _cut_frames(self) -> None:
+        path = self._folder / FIELDS
+        head = path.read_text(errors="replace").partition("<DataSet")[0]
+        frames = "".join(_frames(path)[: self._frame_count])
+        atomic.write_text(path, f"{head}{frames}</Collection>\n</VTKFile>\n")
+
+
+def _frames(path: Path) -> list[str]:
+    return (
+        re.findall(r"<DataSet [^>]*/>\n", path.read_text(errors="replace")) if path.exists() else []
+    )

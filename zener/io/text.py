@@ -1,0 +1,36 @@
+"""Text as people save it."""
+
+import codecs
+import warnings
+
+from zener.errors import InputError
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares, or UTF-16 if the first bytes look like it."""
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if marked or len(data) < 4:
+        return marked
+    zeros = [byte == 0 for byte in data[:4]]
+    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(tuple(zeros))
+
+
+def decode(data: bytes, source: object) -> str:
+    """The text, with line feeds for line ends. What is not Unicode is read as Windows-1252."""
+    encoding = wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise InputError(f"it is not valid {encoding} at byte {error.start}") from None
+        text = data.decode("cp1252", errors="replace")
+        warnings.warn(f"{source} is not UTF-8, and is read as Windows-1252", stacklevel=2)
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
