@@ -1,0 +1,61 @@
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from tests import solve_on_ranks
+from tests.conftest import python
+from zener import Simulation
+from zener.discrete.operators import CellOperator
+from zener.study import paper
+
+
+@pytest.fixture(scope="module")
+def one_rank():
+    return solve_on_ranks.results()
+
+
+def close(a, b):
+    return np.abs(np.subtract(a, b)).max() < 1e-8 * np.abs(b).max()
+
+
+def test_two_ranks_equal_one(one_rank):
+    two_ranks = json.loads(python("-m", "tests.solve_on_ranks", ranks=2).stdout)
+    assert [name for name, values in one_rank.items() if not close(two_ranks[name], values)] == []
+
+
+def test_the_iterative_solver_equals_the_direct_one_in_3d(one_rank):
+    assert close(one_rank["iterative"], one_rank["direct"])
+
+
+def test_petsc_options_reach_the_solver_and_no_later_one(one_rank):
+    loose = {"solver": "iterative", "solver_parameters": {"ksp_rtol": 1e-2}}
+    assert not close(solve_on_ranks.readings(solve_on_ranks.cube(), **loose), one_rank["direct"])
+    assert close(
+        solve_on_ranks.readings(solve_on_ranks.cube(), solver="iterative"), one_rank["direct"]
+    )
+
+
+@pytest.mark.parametrize("groups", [2, 30, 40])
+def test_a_cell_operator_is_the_same_shared_or_not(groups):
+    random = np.random.default_rng(0)
+    blocks, values = random.normal(size=(groups, 3, 2)), random.normal(size=(5 * 2, 40))
+    starts = np.linspace(0, 40, groups + 1).astype(int)
+    each = np.repeat(blocks, np.diff(starts), axis=0)
+    expected = np.einsum("cij,njc->nic", each, values.reshape(5, 2, 40)).reshape(15, 40)
+    assert CellOperator(blocks, starts).apply(values, np.empty((15, 40))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("scheme", ["exponential", "newmark"])
+def test_a_step_allocates_nothing_of_the_size_of_a_field(scheme):
+    solution = paper.uniform(64, 1, 1)
+    simulation = Simulation(
+        solution.problem, time_step=0.1, end_time=1, scheme=scheme, start=solution.fields
+    )
+    simulation.advance(2)
+    tracemalloc.start()
+    simulation.advance(3)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < simulation.state().displacement.dat.nbytes
