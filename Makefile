@@ -8,7 +8,7 @@ NAMES := $(patsubst experiments/%/__main__.py,%,$(wildcard experiments/*/__main_
 SOLVER := $(sort $(filter-out zener/__main__.py, $(wildcard zener/*.py scripts/pins/*.lock \
 	$(foreach layer,model discrete solvers schemes verification study,zener/$(layer)/*.py))))
 REPORT := $(wildcard zener/report/*.py)
-presentation = $(wildcard experiments/$1/outputs.py experiments/$1/published.csv)
+presentation = $(wildcard experiments/$1/outputs.py experiments/published/$1.csv)
 computation = $(filter-out %/__pycache__ $(call presentation,$1),$(wildcard experiments/$1/*))
 
 export OMP_NUM_THREADS := 1

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from firedrake import (
     Constant,
+    Function,
     FunctionSpace,
     SpatialCoordinate,
     TestFunction,
@@ -50,6 +51,19 @@ def test_the_papers_load_is_assembled_once_for_each_term():
     solution, time = paper.layered(2, 0.1), Constant(0.0)
     test = TestFunction(FunctionSpace(solution.problem.mesh, "DG", 0))
     assert len(separate(solution.body_force(time)[0] * test * dx, time).amplitudes) == 7
+
+
+def test_a_load_follows_a_constant_or_a_function_that_the_user_assigns_to():
+    mesh, time, size = box((0, 0), (1, 1), (1, 1)), Constant(0.0), Constant(1.0)
+    shape = Function(FunctionSpace(mesh, "DG", 0)).assign(2)
+    load = Load(
+        "f", (size + time * shape) * TestFunction(shape.ufl_function_space()) * dx, time, sum
+    )
+    assert load(10) == pytest.approx(21)
+    size.assign(3)
+    assert load(10) == pytest.approx(23)
+    shape.assign(4)
+    assert load(10) == pytest.approx(43)
 
 
 def test_a_load_that_stops_being_finite_says_when():

@@ -148,7 +148,7 @@ def test_si_and_scaled_units_give_the_same_answer(scheme):
         state = Simulation(problem, time_step=0.05 * time, end_time=time, scheme=scheme).run()
         return (
             state.displacement.dat.data_ro / length,
-            state.stress.dat.data_ro * length * time** 2 / mass,
+            state.stress.dat.data_ro * length * time**2 / mass,
         )
 
     for scaled, si in zip(answer(1, 1, 1), answer(300, 0.13, 2000 * 300**3), strict=True):

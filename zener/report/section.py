@@ -23,7 +23,7 @@ class Section:
     def __init__(self, folder: Path, results: Path, out: Path) -> None:
         self.name, self._results, self._out = folder.name, results, out
         self.results = pd.read_csv(results / f"{self.name}.csv")
-        source = folder / "published.csv"
+        source = folder.parent / "published" / f"{self.name}.csv"
         self.published = pd.read_csv(source, comment="#") if source.exists() else None
         self.title = self.name
         self.paragraphs: list[str] = []

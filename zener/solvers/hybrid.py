@@ -81,6 +81,11 @@ class HybridOperator:
         self._by_side[on_boundary] = self.facet_displacement
         self._backward.apply(self._middle, self._result)
 
+    def streamed_bytes(self) -> float:
+        """What a direct solve must read at least: the factor twice, and the cell operators."""
+        factor = self.system.solver.ksp.getPC().getFactorMatrix()
+        return 2 * 8 * factor.getInfo()["nz_used"] + self._forward.nbytes + self._backward.nbytes
+
     def traction(self, stress: Array) -> Array:
         """The moments of σ n on the boundary facets."""
         moments = self._traction @ stress.T[self._boundary.cell, :, None]

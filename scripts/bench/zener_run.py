@@ -1,0 +1,47 @@
+"""The run of `experiments.convergence`, timed by stage. Usage: zener_run.py N SOLVER
+
+It prints its errors, times and peak memory as JSON.
+"""
+
+import json
+import resource
+import sys
+import time
+
+from experiments.convergence.__main__ import DISPLACEMENT, ERRORS, MATERIAL
+from zener import Simulation, box
+from zener.schemes.hybrid import OneStepScheme
+from zener.verification import ManufacturedSolution
+from zener.verification.norms import Errors
+
+
+def solve(n: int, solver: str) -> None:
+    began = time.perf_counter()
+    mesh = box((0, 0), (1, 1), (n, n))
+    solution = ManufacturedSolution(mesh, MATERIAL, DISPLACEMENT)
+    simulation = Simulation(
+        solution.problem,
+        time_step=1 / n,
+        end_time=1,
+        scheme="newmark",
+        solver=solver,
+        energy=False,
+        start=solution.fields,
+    )
+    simulation.advance()  # the second level is given, not solved for
+    ready = time.perf_counter()
+    simulation.advance(n - 3)
+    result = {"set_up_s": ready - began, "step_s": (time.perf_counter() - ready) / (n - 3)}
+    if isinstance(simulation._scheme, OneStepScheme) and mesh.comm.size == 1:
+        result["streamed_gb"] = simulation._scheme.operator.streamed_bytes() / 1e9
+    errors = Errors(solution, list(simulation))
+    del simulation
+    result |= {name: getattr(errors, name)() for name in ERRORS}
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    result["peak_gb"] = mesh.comm.allreduce(peak)
+    if mesh.comm.rank == 0:
+        print(json.dumps(result))
+
+
+if __name__ == "__main__":
+    solve(int(sys.argv[1]), sys.argv[2])

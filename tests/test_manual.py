@@ -1,0 +1,87 @@
+"""The manual's examples run as they are printed."""
+
+import os
+import re
+import shutil
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+
+from tests.conftest import ENVIRONMENT, ROOT
+from zener import __all__ as public_names
+from zener.io import schema
+from zener.io.values import Table
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    text = (ROOT / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    exec("\n".join(blocks(page, "python")), names)
+    energy = names["state"].energy
+    assert energy.dissipated > 0
+    assert energy.kinetic + energy.stored + energy.dissipated == pytest.approx(energy.work)
+
+
+def test_every_public_name_and_case_key_is_in_the_manual():
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    assert [name for name in public_names if not re.search(rf"`{name}\b", text)] == []
+    text = (ROOT / "docs/case-files.md").read_text(encoding="utf-8")
+    tables = [v for v in vars(schema).values() if isinstance(v, type) and issubclass(v, Table)]
+    keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
+    assert [key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", text)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_every_link_leads_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / (target or page.name)
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_a_student_adds_an_experiment_and_make_knows_what_it_depends_on(tmp_path):
+    clone = tmp_path / "my clone"
+    for folder in ("zener", "scripts", "experiments/convergence", "experiments/published"):
+        shutil.copytree(ROOT / folder, clone / folder)
+    for file in ("Makefile", "experiments/__init__.py"):
+        shutil.copy(ROOT / file, clone / file)
+    (clone / ".venv").symlink_to(ROOT / ".venv")
+
+    def shell(commands):
+        # The environment is the real checkout's, which this copy must never make again.
+        script = f'make() {{ command make --old-file=.venv/ready "$@"; }}\n{commands}'
+        options = {"cwd": clone, "env": ENVIRONMENT | {"PYTHONPATH": ""}, "text": True}
+        return subprocess.check_output(["bash", "-ec", script], **options)
+
+    page = "docs/adding-an-experiment.md"
+    copy, run, *_ = blocks(page, "sh")
+    shell(copy)
+    (clone / "experiments/my_solid/__main__.py").write_text(blocks(page, "python")[0], "utf-8")
+    shell(run)
+    assert 1.9 < pd.read_csv(clone / "results/my_solid.csv")["rate_p"].iloc[-1] < 2.1
+    assert {path.suffix for path in clone.glob("paper_figures/*")} == {".tex", ".pdf", ".png"}
+
+    def steps_after_changing(file):
+        before = (clone / file).stat().st_mtime
+        os.utime(clone / file, (time.time() + 5,) * 2)
+        plan = shell("make --dry-run my_solid")
+        os.utime(clone / file, (before, before))
+        return "-m experiments.my_solid" in plan, "zener.report section" in plan
+
+    assert steps_after_changing("zener/cli/run.py") == (False, False)
+    assert steps_after_changing("zener/report/plots.py") == (False, True)
+    assert steps_after_changing("experiments/my_solid/outputs.py") == (False, True)
+    assert steps_after_changing("zener/solvers/facets.py") == (True, True)
+    assert steps_after_changing("zener/formulation.py") == (True, True)

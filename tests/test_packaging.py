@@ -1,0 +1,57 @@
+import re
+import shutil
+import tomllib
+import zipfile
+from pathlib import Path
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+import zener
+from tests.conftest import ENVIRONMENT, ROOT, python
+
+LOCKED = {
+    canonicalize_name(name): version
+    for lock in (ROOT / "scripts/pins").glob("*.lock")
+    for name, version in re.findall(r"^([\w.-]+)==(\S+)", lock.read_text(), re.MULTILINE)
+}
+
+
+def test_the_conda_route_has_the_locked_versions():
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    pins = dict(re.split("=+", entry)[:2] for entry in conda + pip["pip"] if "=" in entry)
+    del pins["python"]
+    assert {"firedrake", "petsc", "petsc4py", "numpy", "pandas", "matplotlib", "pytest"} < set(pins)
+    assert pins == {name: LOCKED[name] for name in pins}
+
+
+def test_the_locks_satisfy_the_package():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    for requirement in map(Requirement, project["dependencies"]):
+        assert LOCKED[requirement.name] in requirement.specifier, requirement
+
+
+def test_the_citation_names_this_version():
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == zener.__version__
+
+
+def test_the_wheel_works_outside_the_checkout(tmp_path):
+    python("-m", "hatchling", "build", "--target=wheel", f"--directory={tmp_path}", cwd=ROOT)
+    [wheel] = tmp_path.glob("*.whl")
+    with zipfile.ZipFile(wheel) as archive:
+        assert {Path(name).parts[0].split("-")[0] for name in archive.namelist()} == {"zener"}
+    shutil.unpack_archive(wheel, tmp_path / "site", "zip")
+
+    def installed(module, *arguments):
+        script = (
+            "import runpy, sys; sys.path.insert(0, 'site'); import zener; "
+            f"assert 'site' in zener.__file__; runpy.run_module({module!r}, run_name='__main__', "
+            "alter_sys=True)"
+        )
+        python("-P", "-c", script, *arguments, cwd=tmp_path, env=ENVIRONMENT | {"PYTHONPATH": ""})
+
+    installed("zener", "new", "mine", "--example", "plate")
+    assert (tmp_path / "mine.msh").exists()
+    installed("zener.experiments.convergence", "--levels", "2", "--out", ".")
+    assert (tmp_path / "convergence.csv").read_text().startswith("n,e_p,rate_p")
