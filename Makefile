@@ -39,7 +39,7 @@ lint: $(ENV) ## Run ruff, mypy and the check of the import direction
 	$(PYTHON_ENV) -m ruff check .
 	$(PYTHON_ENV) -m ruff format --check .
 	$(PYTHON_ENV) -m mypy
-	$(PYTHON_ENV) -c 'from importlinter.cli import lint_imports_command as run; run()'
+	$(PYTHON_ENV) -c 'from importlinter.cli import lint_imports_command as run; run()' --no-logo
 
 bench: $(ENV) ## Time the solver beside the monolithic reference and NGSolve
 	$(PYTHON_ENV) -m scripts.bench

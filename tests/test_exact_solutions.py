@@ -65,7 +65,7 @@ def test_motion_and_acceleration_are_of_second_order_in_time(scheme):
 
 def test_the_greens_function_has_the_published_peaks():
     """Those of the analytic traces of SPECFEM2D's viscoelastic amplitude benchmark."""
-    times = np.arange(2400, 2900) / 7680
+    times = np.arange(2401, 2900, 3) / 7680  # their samples
     traces = ricker_response(ROCK, RECEIVER, (0, 1), FREQUENCY, times)
     peaks = np.abs(traces).argmax(axis=0)
     assert traces[peaks, [0, 1]] / 1e-13 == pytest.approx([-6.1668, 6.4174], abs=1e-4)
@@ -77,4 +77,4 @@ def test_nothing_arrives_before_the_fastest_wave():
     early = ricker_response(
         ROCK, RECEIVER, (0, 1), FREQUENCY, np.linspace(-0.3, arrival - 0.08, 50)
     )
-    assert np.abs(early).max() < 1e-19
+    assert np.abs(early).max() < 1e-6 * 6e-13  # of the peak

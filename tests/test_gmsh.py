@@ -28,10 +28,12 @@ GROUPS = """
 """
 CUBES = """
     SetFactory("OpenCASCADE"); Box(1) = {0, 0, 0, 1, 1, 1}; Box(2) = {1, 0, 0, 2, 1, 1}; Coherence;
-    Mesh.MeshSizeMin = 1; Physical Surface("wall", 3) = Surface In BoundingBox{-0.1, -1, -1, 0.1, 2, 2};
+    Mesh.MeshSizeMin = 1;
+    Physical Surface("wall", 3) = Surface In BoundingBox{-0.1, -1, -1, 0.1, 2, 2};
 """
 VOLUMES = """
-    Physical Volume("côté a", 3) = {1}; Physical Volume(8) = {2}; Physical Volume("all", 9) = {1, 2};
+    Physical Volume("côté a", 3) = {1}; Physical Volume(8) = {2};
+    Physical Volume("all", 9) = {1, 2};
 """
 
 

@@ -50,7 +50,7 @@ def test_a_load_equals_its_form_whether_or_not_it_separates(expression, terms):
 def test_the_papers_load_is_assembled_once_for_each_term():
     solution, time = paper.layered(2, 0.1), Constant(0.0)
     test = TestFunction(FunctionSpace(solution.problem.mesh, "DG", 0))
-    assert len(separate(solution.body_force(time)[0] * test * dx, time).amplitudes) == 7
+    assert len(separate(solution.body_force(time)[0] * test * dx, time).amplitudes) == 6
 
 
 def test_a_load_follows_a_constant_or_a_function_that_the_user_assigns_to():

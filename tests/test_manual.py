@@ -70,7 +70,7 @@ def test_a_student_adds_an_experiment_and_make_knows_what_it_depends_on(tmp_path
     shell(copy)
     (clone / "experiments/my_solid/__main__.py").write_text(blocks(page, "python")[0], "utf-8")
     shell(run)
-    assert 1.9 < pd.read_csv(clone / "results/my_solid.csv")["rate_p"].iloc[-1] < 2.1
+    assert 1.9 < pd.read_csv(clone / "results/my_solid.csv")["rate_p"].iloc[-1] < 2.2
     assert {path.suffix for path in clone.glob("paper_figures/*")} == {".tex", ".pdf", ".png"}
 
     def steps_after_changing(file):

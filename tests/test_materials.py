@@ -8,16 +8,17 @@ from hypothesis import strategies as st
 from zener import Arm, InputError, Material, Stiffness
 
 UNIT = Stiffness.from_lame(1, 1)
+# No subnormal numbers below: loading one of Firedrake's kernels makes the processor flush them.
 
 
-@given(st.floats(0, 100), st.floats(0.01, 100), st.sampled_from([2, 3]))
+@given(st.floats(0, 100, allow_subnormal=False), st.floats(0.01, 100), st.sampled_from([2, 3]))
 def test_the_isotropic_tensor_is_the_papers_formula_on_all_tensors(lam, mu, d):
     tau = np.random.default_rng(0).normal(size=(d, d))
     image = Stiffness.from_lame(lam, mu).tensor(d) @ tau.ravel()
     assert np.allclose(image.reshape(d, d), 2 * mu * tau + lam * np.trace(tau) * np.eye(d))
 
 
-@given(st.floats(0.1, 1e11), st.floats(-0.9, 0.4999))
+@given(st.floats(0.1, 1e11), st.floats(-0.9, 0.4999, allow_subnormal=False))
 def test_the_moduli_mean_what_they_say(young, poisson):
     stiffness = Stiffness.from_young_poisson(young, poisson)
     strain = np.linalg.solve(stiffness.voigt, [1, 0, 0, 0, 0, 0])

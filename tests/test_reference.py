@@ -65,9 +65,9 @@ def test_the_solvers_nearly_agree_on_table_3(omega_hat):
 def test_the_reference_is_of_second_order_on_a_general_solid(start):
     def errors(n):
         solution = ManufacturedSolution(box((0, 0), (1, 1), (n, n)), GENERAL, LIVELY)
-        return measure_errors(solution, steps=n, solver="monolithic", start=start)
+        return measure_errors(solution, ["e_p", "e_r"], steps=200, solver="monolithic", start=start)
 
-    coarse, fine = errors(12), errors(24)
+    coarse, fine = errors(4), errors(8)
     for name in ("e_p", "e_r"):
         assert 1.8 < math.log2(coarse[name] / fine[name]) < 2.2
     assert max(fine.values()) < 0.05

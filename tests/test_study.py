@@ -43,7 +43,7 @@ def test_an_interrupted_sweep_keeps_its_runs_until_a_dependency_changes(tmp_path
 @pytest.mark.parametrize("level", ["7", "0", "-2", "x"])
 def test_a_level_must_be_even(level, capsys):
     with pytest.raises(SystemExit):
-        Sweep(dict, [2]).main(["--levels", level])
+        Sweep(lambda n: {}, [2]).main(["--levels", level])
     assert f"even number from 2 up, got {level}" in capsys.readouterr().err
 
 

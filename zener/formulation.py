@@ -7,8 +7,6 @@ method with reduced symmetry for the standard model in linear viscoelasticity":
     q = (τ, η)   its test function;  π₁ q = (τ, 0)
     r, s         the rotation and its test function, skew tensors
     (u, v)_ρ     (u / ρ, v)
-
-A stiffness or a compliance is a d² x d² matrix that acts on tensors flattened by rows.
 """
 
 from __future__ import annotations
@@ -26,7 +24,7 @@ from firedrake import (
     VectorFunctionSpace,
 )
 from firedrake.functionspaceimpl import WithGeometry as Space
-from ufl import Form, Measure, as_matrix, as_vector, div, dot, ds, dx, grad, inner, jump, sym
+from ufl import Form, Measure, as_matrix, as_vector, div, dot, ds, dx, indices, inner, jump
 from ufl.core.expr import Expr
 
 # The Arnold-Falk-Winther spaces of order k.
@@ -77,16 +75,10 @@ def quadrature(name: str, mesh: MeshGeometry, degree: int) -> Measure:
 # Tensor algebra.
 
 
-def apply(matrix: Expr, tensor: Expr) -> Expr:
-    """C τ, for a stiffness or a compliance C."""
-    axes = range(tensor.ufl_shape[0])
-    image = dot(matrix, as_vector([tensor[i, j] for i in axes for j in axes]))
-    return as_matrix([[image[len(axes) * i + j] for j in axes] for i in axes])
-
-
-def strain(displacement: Expr) -> Expr:
-    """ε(u)."""
-    return sym(grad(displacement))
+def apply(stiffness: Expr, tensor: Expr) -> Expr:
+    """C τ, for a stiffness or a compliance C, a tensor of rank 4."""
+    i, j, m, n = indices(4)
+    return as_matrix(stiffness[i, j, m, n] * tensor[m, n], (i, j))
 
 
 def skew_tensor(entries: Expr) -> Expr:

@@ -22,7 +22,8 @@ def step_count(time_step: float, end_time: float) -> int:
     ratio = positive("end_time", end_time) / positive("time_step", time_step)
     if not 1 - 1e-9 <= ratio < 1e15:
         raise InputError(
-            f"end_time must be between 1 and 1e15 time steps, got {end_time} and a step of {time_step}"
+            "end_time must be between 1 and 1e15 time steps, "
+            f"got {end_time} and a step of {time_step}"
         )
     return math.ceil(ratio * (1 - 1e-9))
 

@@ -26,7 +26,7 @@ class Readings:
 
 
 class State:
-    """A snapshot, which later steps leave alone. Under MPI, read a field on all ranks or on none."""
+    """A snapshot, which later steps leave alone. Under MPI, read a field on all ranks or none."""
 
     def __init__(
         self,

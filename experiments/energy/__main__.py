@@ -1,5 +1,6 @@
 """Free vibration over 1,000 steps: Section 5's dissipation identity, and conservation."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ def dissipation(states: list[State]) -> np.ndarray:
     if not states[0].maxwell_stresses:
         return np.zeros(len(states) - 2)
     rate = states[0].stress.copy(deepcopy=True)
-    inverse = Constant(np.linalg.inv((UNRELAXED - RELAXED).tensor(2)))
+    inverse = Constant(np.linalg.inv((UNRELAXED - RELAXED).tensor(2)).reshape(2, 2, 2, 2))
     form = compliance(inverse, rate, rate)
     losses = []
     for before, after in zip(states, states[2:], strict=False):
@@ -49,13 +50,13 @@ def run(n: int, scheme: str, solid: str) -> dict[str, Any]:
         name: np.array([getattr(state.energy, name) for state in states])
         for name in ("kinetic", "stored", "dissipated")
     }
-    total = sum(history.values())
+    total = np.sum(list(history.values()), axis=0)
     result: dict[str, Any] = {
         "energy_left": 1 - history["dissipated"][-1] / total[0],
         "balance_defect": np.abs(total / total[0] - 1).max(),
     }
     if scheme == "newmark":
-        energy = np.array([b.discrete_energy(a) for a, b in zip(states, states[1:], strict=False)])
+        energy = np.array([b.discrete_energy(a) for a, b in pairwise(states)])
         defect = energy[1:] + dissipation(states).cumsum() - energy[0]
         result["identity_defect"] = np.abs(defect).max() / energy[0]
     history["time"] = np.array([state.time for state in states])

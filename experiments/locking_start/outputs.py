@@ -14,8 +14,8 @@ def write(section: Section) -> None:
         The BDM interpolant of a symmetric stress has a skew part of order λh³, which the first step
         turns into rotation. Table 2 starts from Firedrake's interpolant, whose moments are
         integrated by a low-order rule. On the finest mesh here, integrating them accurately divides
-        e(r) by {gain["accurate interpolant"]:.1f}, and starting from the weakly symmetric projection
-        Ξ_h of the paper's Section 4 divides it by {gain["projector"]:.1f}.
+        e(r) by {gain["accurate interpolant"]:.1f}, and starting from the weakly symmetric
+        projection Ξ_h of the paper's Section 4 divides it by {gain["projector"]:.1f}.
     """)
     section.table(["e_r"], CAPTION, by=["start"])
     section.plot(["e_r"], slope=2, by=["start"])

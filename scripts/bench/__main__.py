@@ -1,4 +1,4 @@
-"""Time Table 1's run in zener, in its monolithic reference and in NGSolve. `make bench` runs this."""
+"""Time Table 1's run in zener, in its monolithic reference and in NGSolve."""
 
 import json
 import os

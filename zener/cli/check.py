@@ -27,11 +27,13 @@ def check_case(path: Path, *, ignore_memory: bool) -> None:
         space = Discretisation(job.problem, job.case.method.degree)
         given_level(space, None, 0.0)
     case, mesh, size = job.case, job.problem.mesh, job.size
+    cells = "triangles, in plane strain" if size.dimension == 2 else "tetrahedra"
+    method = case.method
     lines = [
         f"{path}: valid",
-        f"mesh        {size.cells:,} {'triangles, in plane strain' if size.dimension == 2 else 'tetrahedra'}",
+        f"mesh        {size.cells:,} {cells}",
         *_parts(job),
-        f"method      degree {size.degree}, {case.method.scheme} scheme, {case.method.solver} solver",
+        f"method      degree {size.degree}, {method.scheme} scheme, {method.solver} solver",
         f"time        {job.steps:,} steps of {case.time.step:g}, to {job.steps * case.time.step:g}",
         f"unknowns    {space.boundary.space.dim():,} on the facets; "
         f"{size.cells * sum(size.cell_unknowns):,} more are eliminated within the cells",
@@ -43,7 +45,7 @@ def check_case(path: Path, *, ignore_memory: bool) -> None:
 
 
 def fitted_quality(job: Job) -> dict[int, dict[str, list[float]]]:
-    """For each material fitted to constant Q, by its number: the least and the largest Q in its band."""
+    """The least and the largest Q in the band of each fitted material, by its number."""
     fits = {}
     for number, (table, (_, material)) in enumerate(
         zip(job.case.material, job.problem.regions, strict=True), 1
@@ -68,7 +70,7 @@ def describe_fit(fit: dict[str, list[float]]) -> str:
 def _parts(job: Job) -> Iterator[str]:
     mesh = job.problem.mesh
     for number, name in meshes.region_names(mesh).items():
-        cells = meshes.total(mesh, mesh.cell_subset(number).indices < mesh.cell_set.size)
+        cells = meshes.total(mesh, meshes.marked_cells(mesh, number))
         yield f"region      {f'{name} ({number})' if name else number}: {cells:,} cells"
     conditions = [(c, meshes.boundary_facets(mesh, c.on)) for c in job.problem.boundaries]
     for number, name in meshes.boundary_names(mesh).items():
@@ -93,7 +95,8 @@ def _materials(job: Job) -> Iterator[str]:
         spacing = mesh.comm.allreduce(diameters[inside].max(initial=0), MPI.MAX) / job.size.degree
         relaxed = Material(material.density, material.stiffness).wave_speeds(0.0)
         unrelaxed = Material(material.density, material.unrelaxed).wave_speeds(0.0)
-        yield f"material {index + 1}  {meshes.total(mesh, inside):,} cells, {len(material.arms)} arm(s)"
+        cells = meshes.total(mesh, inside)
+        yield f"material {index + 1}  {cells:,} cells, {len(material.arms)} arm(s)"
         yield "            vp, vs: {:.4g}, {:.4g} relaxed; {:.4g}, {:.4g} unrelaxed".format(
             *relaxed, *unrelaxed
         )
@@ -101,7 +104,8 @@ def _materials(job: Job) -> Iterator[str]:
             yield f"            {describe_fit(fits[index + 1])}"
         reach = relaxed[1] / spacing
         yield (
-            f"            {_ENOUGH_POINTS} points per wavelength up to frequency {reach / _ENOUGH_POINTS:.3g}"
+            f"            {_ENOUGH_POINTS} points per wavelength "
+            f"up to frequency {reach / _ENOUGH_POINTS:.3g}"
             + (f"; {reach / frequency:.1f} at {frequency:.3g}" if frequency else "")
         )
     if frequency:

@@ -1,6 +1,7 @@
 """Time-dependent data as arrays, assembled no more often than they must be."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -74,7 +75,7 @@ class Load:
         if self._separated is None:
             return None
         try:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
                 values = [a.evaluate((), {}, (), {}) for a in self._separated.amplitudes]
             return [1.0, *values] if all(map(math.isfinite, values)) else None
         except (ArithmeticError, ValueError, TypeError, AttributeError):

@@ -70,17 +70,17 @@ class Medium:
         return CellOperator(blocks, self._cells.medium_starts)
 
     def function(self, values: np.ndarray) -> Function:
-        """Scalars or matrices by group, as a piecewise constant function."""
-        cells, shape = self._cells, values.shape[1:]
+        """Scalars or stiffnesses by group, as a piecewise constant function of rank 0 or 4."""
+        cells, shape = self._cells, (self._cells.dimension,) * 4 if values.ndim > 1 else ()
         if shape:
             function = Function(TensorFunctionSpace(cells.mesh, "DG", 0, shape=shape))
         else:
             function = Function(FunctionSpace(cells.mesh, "DG", 0))
         nodes = function.cell_node_map().values[cells.order, 0]
-        function.dat.data_wo[nodes] = self.per_cell(values)
+        function.dat.data_wo[nodes] = self.per_cell(values).reshape(-1, *shape)
         return function
 
 
 def pseudo_inverse(stiffness: Array) -> Array:
     """The compliance of a semi-definite spring, on the stresses that it can carry."""
-    return np.linalg.pinv(stiffness, rcond=ROUND_OFF, hermitian=True)
+    return np.linalg.pinv(stiffness, rcond=ROUND_OFF, hermitian=True).astype(float)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
-# Below this mean group size, a loop over groups in Python costs more than it saves in memory traffic.
+# Below this mean group size, a Python loop over groups costs more than it saves in memory traffic.
 _SMALLEST_SHARED_GROUP = 64
 
 

@@ -48,7 +48,8 @@ def _triangulation(contents: Contents, path: Path) -> Triangulation:
     if d < 2:
         raise InputError(
             "it has no triangles or tetrahedra. Once there is any physical group, Gmsh saves only "
-            "what is in one: add a Physical Surface (in 3D, a Physical Volume), and mesh with -2 or -3"
+            "what is in one: add a Physical Surface (in 3D, a Physical Volume), "
+            "and mesh with -2 or -3"
         )
     blocks = [block for block in contents.blocks if block.dimension == d]
     listed = np.concatenate([block.nodes for block in blocks])

@@ -149,8 +149,8 @@ def _dimension_of(element_type: int) -> int:
         return _SIMPLICES[element_type]
     if element_type in _NOT_SIMPLICES:
         raise InputError(
-            f"it has {_NOT_SIMPLICES[element_type]}, but the elements need triangles or tetrahedra; "
-            "mesh it again without Recombine"
+            f"it has {_NOT_SIMPLICES[element_type]}, but the elements need triangles or "
+            "tetrahedra; mesh it again without Recombine"
         )
     if not 0 < element_type <= 140:
         raise ValueError("no such element")

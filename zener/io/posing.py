@@ -31,7 +31,8 @@ def pose(case: Case, mesh: MeshGeometry) -> Problem:
     """The problem of `case` on its mesh. An error names the key that caused it."""
     d = mesh.geometric_dimension
     space = dict(zip("xyz", SpatialCoordinate(mesh), strict=False))
-    materials, conditions, sources, initial = [], [], [], {}
+    materials, sources, initial = [], [], {}
+    conditions: list[Condition] = []
     for number, table in enumerate(case.material, 1):
         with blame(f"material[{number}]"):
             materials.append((_region(table, mesh, space), _material(table, space, d)))

@@ -16,14 +16,17 @@ from zener.state import State
 
 RECEIVERS, ENERGY, FIELDS = "receivers.csv", "energy.csv", "fields.pvd"
 
-_MONTHS = "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|nov(ember)?|dec(ember)?"
+_MONTHS = (
+    "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|"
+    "nov(ember)?|dec(ember)?"
+)
 _NOT_TEXT = re.compile(
     rf"[^\w].*|\d.*|true|false|n/?a|nan|null|none|inf(inity)?|({_MONTHS})[ ./-]?\d+", re.IGNORECASE
 )
 
 
 def as_text(name: str) -> str:
-    """`name`, after an apostrophe if a spreadsheet or pandas would take it for anything but text."""
+    """`name`, after an apostrophe if a spreadsheet or pandas would not read it as text."""
     return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
 
 
@@ -37,7 +40,7 @@ def check_marks(folder: Path, marks: Mapping[str, int]) -> None:
 
 
 class Records:
-    """Appends to the files. Given the `marks` of an earlier run, it first cuts them back to those."""
+    """Appends to the files. Given the `marks` of an earlier run, it first cuts them back."""
 
     def __init__(
         self,

@@ -169,7 +169,9 @@ class ReceiverTable(Table):
 class OutputTable(Table):
     """[output]"""
 
-    fields: Annotated[list[Annotated[FieldName, CHOICE]], ONE_OR_MORE] = ["displacement", "stress"]
+    fields: Annotated[list[Annotated[FieldName, CHOICE]], ONE_OR_MORE] = Field(
+        default=["displacement", "stress"]
+    )
     every: Count = 10
     checkpoint_every: Count = 100
 

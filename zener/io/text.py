@@ -19,8 +19,8 @@ def wide_encoding(data: bytes) -> str | None:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if marked or len(data) < 4:
         return marked
-    zeros = [byte == 0 for byte in data[:4]]
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(tuple(zeros))
+    zeros = "".join("0" if byte else "1" for byte in data[:4])
+    return {"0101": "utf-16-le", "1010": "utf-16-be"}.get(zeros)
 
 
 def decode(data: bytes, source: object) -> str:

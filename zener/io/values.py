@@ -67,7 +67,7 @@ def _condition(value: object) -> Formula:
 
 
 def _tags(value: object) -> list[int | str]:
-    tags = value if isinstance(value, list) else [value]
+    tags: list[Any] = value if isinstance(value, list) else [value]
     if not tags or any(isinstance(tag, bool) or not isinstance(tag, int | str) for tag in tags):
         raise ValueError(f"expected a name, a whole number or a list of them, got {value!r}")
     return [_name(tag) if isinstance(tag, str) else tag for tag in tags]

@@ -40,7 +40,12 @@ def fit_modulus(
     from scipy.optimize import nnls  # noqa: PLC0415  (slow to import, and needed only here)
 
     response = arm_response(band_frequencies(band), times)
-    weights, _ = nnls(quality * response.imag - response.real, np.ones(len(response)))
+    emphasis = np.ones(len(response))
+    for _ in range(30):  # Lawson's reweighting, from least squares towards the least largest error
+        root = np.sqrt(emphasis / emphasis.max())
+        weights, _ = nnls(root[:, None] * (quality * response.imag - response.real), root)
+        fitted = 1 + response @ weights
+        emphasis *= np.abs(quality * fitted.imag / fitted.real - 1) + 1e-9
     slowness = ((1 + arm_response(at, times) @ weights) ** -0.5).real
     relaxed = float(modulus * slowness**2)
     return relaxed, relaxed * weights

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
+from typing import TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -23,7 +24,7 @@ from zener.errors import InputError, counting, finite
 
 Tag = int | str
 Tags = Tag | Sequence[Tag]
-Region = Tags | ufl.classes.Condition | None  # None is the whole mesh
+Region: TypeAlias = Tags | ufl.classes.Condition | None  # None is the whole mesh
 
 WHOLE_BOUNDARY = "on_boundary"
 _ON_THE_CELL = 1e-9  # relative to its size
@@ -149,11 +150,19 @@ def region_cells(mesh: MeshGeometry, region: Region) -> NDArray[np.bool_]:
         return inside
     inside = np.full(mesh.cell_set.size, region is None)
     for tag in [] if region is None else _as_list(region):
-        indices = mesh.cell_subset(_number(tag, "region", region_names(mesh))).indices
-        if not total(mesh, indices < len(inside)):
+        marked = marked_cells(mesh, _number(tag, "region", region_names(mesh)))
+        if not total(mesh, marked):
             raise InputError(f"region {tag!r} has no cells")
-        inside[indices[indices < len(inside)]] = True
+        inside |= marked
     return inside
+
+
+def marked_cells(mesh: MeshGeometry, number: int) -> NDArray[np.bool_]:
+    """Which of this rank's cells carry this number. Collective."""
+    marked = np.zeros(mesh.cell_set.total_size, dtype=bool)
+    if number in _labels(mesh, "Cell Sets", {}):
+        marked[mesh.cell_subset(number).indices] = True
+    return marked[: mesh.cell_set.size]
 
 
 def boundary_numbers(mesh: MeshGeometry, on: Tags) -> tuple[int, ...] | str:

@@ -33,7 +33,7 @@ def main() -> None:
 @click.argument("out", type=_PATH)
 @click.argument("record", type=_PATH)
 def section(folder: Path, results: Path, out: Path, record: Path) -> None:
-    """Write the outputs of the experiment in FOLDER to OUT, and its part of the report to RECORD."""
+    """Write the outputs of the experiment in FOLDER to OUT, and its text to RECORD."""
     out.mkdir(parents=True, exist_ok=True)
     record.parent.mkdir(parents=True, exist_ok=True)
     part = Section(folder, results, out)

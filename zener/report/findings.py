@@ -11,11 +11,12 @@ def compare_with_bound(section: Section, by: Sequence[str] = ()) -> None:
     rows["ours / bound"] = rows["e_p"] / rows["e_p_bound"]
     rows["paper / bound"] = rows["e_p paper"] / rows["e_p_bound"]
     below = rows["paper / bound"] < 1
+    shortfall = max(0, 1 - rows["paper / bound"].min())
     section.text(f"""
         **The lower bound on e(p).** The divergence of a discrete stress lies in U_h, so on our
         meshes no method with these spaces can have e(p) below ‖(I - U_h) div p⁺‖ / ‖p‖. Our errors
-        exceed that bound by at most {rows["ours / bound"].max() - 1:.2%}. Of the {len(rows)} printed
-        values, {below.sum()} lie below it, by up to {max(0, 1 - rows["paper / bound"].min()):.0%}.
-        Where they do, the paper's mesh or norm must differ from our reading of it.
+        exceed that bound by at most {rows["ours / bound"].max() - 1:.2%}. Of the {len(rows)}
+        printed values, {below.sum()} lie below it, by up to {shortfall:.0%}. Where they do, the
+        paper's mesh or norm must differ from our reading of it.
     """)
     section.listing(rows[[*by, "n", "e_p_bound", "ours / bound", "paper / bound"]])

@@ -26,7 +26,8 @@ def differences(table: Path, baseline: Path, *, complete: bool) -> Iterator[str]
         for column in dict.fromkeys([*row, *expected[run]]):
             new, old = row.get(column, "absent"), expected[run].get(column, "absent")
             if not _agree(column, new, old):
-                yield f"{table}: {run}: {column} is {new or 'empty'}, the baseline has {old or 'empty'}"
+                new, old = new or "empty", old or "empty"
+                yield f"{table}: {run}: {column} is {new}, the baseline has {old}"
 
 
 def _by_run(path: Path) -> dict[str, dict[str, str]]:

@@ -118,7 +118,7 @@ class Section:
         for values, ours in rows.groupby(list(by), sort=False):
             paper = self.published
             if paper is not None:
-                paper = paper[(paper[list(by)] == values).all(axis=1)]
+                paper = paper[(paper[list(by)] == list(values)).all(axis=1)]
             name = label(*values) if label else ", ".join(map(str, values)).replace("_", " ")
             groups.append((name, ours, None if paper is None or paper.empty else paper))
         return groups

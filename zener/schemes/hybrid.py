@@ -87,7 +87,7 @@ class OneStepScheme:
         new.velocity -= old.velocity
 
     def _add_solution(self, guess: Level, new: Level) -> None:
-        """Complete `new`, whose Maxwell stresses hold their guesses, from the operator's results."""
+        """Complete `new`, whose Maxwell stresses hold their guesses, from the solution."""
         operator = self.operator
         np.add(operator.guess, operator.correction, out=new.stress)
         for share, stress in zip(self._shares, new.maxwell_stresses, strict=True):

@@ -115,7 +115,8 @@ def _coefficients(space: Discretisation) -> Coefficients:
     for material in medium.materials:
         if len(material.arms) != 1:
             raise InputError(
-                f"the monolithic solver needs exactly one arm in every material, got {len(material.arms)}"
+                "the monolithic solver needs exactly one arm in every material, "
+                f"got {len(material.arms)}"
             )
         material.arms[0].stiffness.check(
             "for the monolithic solver, the arm's stiffness", space.dimension, definite=True

@@ -45,7 +45,7 @@ def condense(space: Discretisation, compliance: Array, inertia: float) -> Conden
         part = slice(start, start + batch)
         matrices = samples.matrices(cells.vertices[first[part]], compliance[group[part]])
         mass = cells.volumes[first[part], None, None] * unit_mass
-        blocks = _eliminate(*matrices, mass, inertia * medium.density[group[part], None, None])
+        blocks = _eliminate(matrices, mass, inertia * medium.density[group[part], None, None])
         by_side = matrices[-1].reshape(len(mass), space.dimension + 1, -1, matrices[-1].shape[-1])
         if not stored:
             stored = [np.empty((len(first), *block.shape[1:])) for block in blocks]
@@ -54,7 +54,8 @@ def condense(space: Discretisation, compliance: Array, inertia: float) -> Conden
             whole[part] = block
         here = (start <= boundary_kind) & (boundary_kind < start + batch)
         traction[here] = by_side[boundary_kind[here] - start, boundary.side[here]]
-    return Condensed(*stored, traction)
+    forward, backward, schur = stored
+    return Condensed(forward, backward, schur, traction)
 
 
 def kind_of(starts: Indices, cells: Indices) -> Indices:
@@ -62,9 +63,8 @@ def kind_of(starts: Indices, cells: Indices) -> Indices:
     return np.searchsorted(starts, cells, side="right") - 1
 
 
-def _eliminate(
-    compliance: Array, div: Array, skew: Array, traction: Array, mass: Array, inertia: Array
-) -> tuple[Array, Array, Array]:
+def _eliminate(matrices: list[Array], mass: Array, inertia: Array) -> tuple[Array, Array, Array]:
+    compliance, div, skew, traction = matrices
     constraint = np.concatenate([div, skew], axis=1)
     stiffness = np.linalg.inv(compliance)
     from_y, from_facets = stiffness @ constraint.mT, stiffness @ traction.mT

@@ -26,7 +26,7 @@ class Samples:
         plex = plex_from_cell_list(dimension, corners, points, COMM_SELF)
         mesh = self._mesh = Mesh(plex, reorder=False, comm=COMM_SELF)
         stresses = formulation.tensor_space(mesh, degree)
-        self._compliance = Function(TensorFunctionSpace(mesh, "DG", 0, shape=(dimension**2,) * 2))
+        self._compliance = Function(TensorFunctionSpace(mesh, "DG", 0, shape=(dimension,) * 4))
 
         def traction(displacement: Expr, stress: Expr) -> Form:
             return formulation.traction_coupling(displacement, stress, mesh)

@@ -8,7 +8,7 @@ _PROCESS = 330e6  # Python with Firedrake loaded
 
 @dataclass(frozen=True)
 class Size:
-    """A mesh of about cubic shape, and the method on it. `shared`: the cells are of a few shapes."""
+    """A mesh of about cubic shape, and the method on it. `shared`: the cells have few shapes."""
 
     dimension: int
     cells: int

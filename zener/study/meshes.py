@@ -11,7 +11,7 @@ _NAMES = Names(boundaries={"left": 1, "right": 2, "bottom": 3, "top": 4})
 
 
 def unstructured_square(n: int) -> MeshGeometry:
-    """A Delaunay triangulation of a randomly shifted (n + 1) x (n + 1) grid; always the same one."""
+    """A Delaunay triangulation of a randomly shifted (n + 1) x (n + 1) grid, seeded by n."""
     axis = np.linspace(0, 1, n + 1)
     points = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
     fixed = (

@@ -23,7 +23,7 @@ _SERIES_DIGITS = 5
 class Case:
     """Arguments for an experiment's function, and levels if they differ from the sweep's."""
 
-    parameters: Mapping[str, float | int | str] = field(default_factory=dict)
+    parameters: Mapping[str, Any] = field(default_factory=dict)
     levels: Sequence[int] = ()
 
 
@@ -38,7 +38,7 @@ class Sweep:
 
     run: Callable[..., Mapping[str, Any]]
     levels: Sequence[int]
-    cases: Sequence[Case | Mapping[str, float | int | str]] = (Case(),)
+    cases: Sequence[Case | Mapping[str, Any]] = (Case(),)
 
     @property
     def name(self) -> str:

@@ -4,6 +4,7 @@ In this shape all the fields of a solution share a few small kernels, whatever t
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import sympy
@@ -17,7 +18,7 @@ from zener.model.problem import Problem
 from zener.verification.relaxation import t
 
 x, y, z = sympy.symbols("x y z", real=True)
-Time = float | Constant
+Time: TypeAlias = float | Constant
 # For each function of time, coefficients of shape (materials, *components, functions of space).
 Terms = Sequence[tuple[sympy.Expr, NDArray[np.float64]]]
 

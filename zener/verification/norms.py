@@ -13,6 +13,7 @@ from ufl.core.expr import Expr
 from zener import formulation
 from zener.discrete.projection import project
 from zener.errors import InputError
+from zener.schemes.start import Start
 from zener.simulation import Simulation
 from zener.state import State
 from zener.verification.manufactured import ManufacturedSolution
@@ -35,7 +36,7 @@ def measure_errors(
     `start` is "initial data", or one made from the exact stresses: Firedrake's BDM "interpolant",
     the "accurate interpolant" whose moments have a finer quadrature, or the "projector" Ξ_h.
     """
-    starts = {
+    starts: dict[str, Start | None] = {
         "interpolant": solution.fields,
         "accurate interpolant": partial(interpolated_fields, solution, degree),
         "projector": partial(projected_fields, solution, degree),

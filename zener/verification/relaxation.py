@@ -16,7 +16,8 @@ def maxwell_amplitude(history: sympy.Expr, relaxation_time: float, *, layer: boo
     """
     omega = relaxation_time
     steady = sympy.Integer(0)
-    for term in sympy.Add.make_args(sympy.expand(history.diff(t).rewrite(sympy.exp))):
+    terms = sympy.Add.make_args(sympy.expand(history.diff(t).rewrite(sympy.exp)))
+    for term in filter(None, terms):
         coefficient, power, rate = _exponential_term(term, history)
         if cmath.isclose(omega * rate, -1):  # the load resonates with the arm
             steady += _real_term(coefficient / (power + 1), power + 1, rate)
