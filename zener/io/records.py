@@ -121,6 +121,10 @@ class Records:
         head = path.read_text(errors="replace").partition("<DataSet")[0]
         frames = "".join(_frames(path)[: self._frame_count])
         atomic.write_text(path, f"{head}{frames}</Collection>\n</VTKFile>\n")
+        for file in (self._folder / "fields").glob("fields_*vtu"):
+            number = re.match(r"fields_(\d+)", file.name)
+            if number and int(number[1]) >= self._frame_count and file.is_file():
+                file.unlink()
 
 
 def _frames(path: Path) -> list[str]:

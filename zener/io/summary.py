@@ -26,10 +26,11 @@ _ENERGIES = ("kinetic", "stored", "dissipated", "initial energy + work")
 def write_summary(folder: Path, title: str, case: Case, state: State) -> None:
     """Draw the first of the case's fields, and the tables in `folder`. Collective."""
     name = next(iter(case.output.fields), "displacement")
-    picture = picture_of(getattr(state, name))
+    field = getattr(state, name)
+    picture = picture_of(field)
     if picture is None:
         return
-    d, receivers = state.stress.ufl_shape[0], case.receiver[:_MOST_TRACES]
+    d, receivers = field.function_space().mesh().geometric_dimension, case.receiver[:_MOST_TRACES]
     stride = 1 + state.step // _MOST_SAMPLES
     width, height = np.ptp(picture.corners, axis=(0, 1))
     plots = [*(f"u{axis}" for axis in "xyz"[:d] if receivers), "energy"]
