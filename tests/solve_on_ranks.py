@@ -34,6 +34,8 @@ def results():
         ),
         "exponential": readings(busy_problem()),
         "newmark": readings(busy_problem(), scheme="newmark"),
+        "strips": readings(busy_problem(mesh=box((0, 0), (1, 1), (34, 32)))),
+        "patches": readings(busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))),
         "direct": readings(cube()),
         "iterative": readings(cube(), solver="iterative"),
     }

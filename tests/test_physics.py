@@ -106,14 +106,14 @@ def test_a_plane_pulse_enters_a_viscoelastic_layer_and_the_absorbing_end_lets_it
     assert np.linalg.norm(velocity[:, 0, axis] - exact) < 0.025 * np.linalg.norm(exact)
 
 
-def busy_problem(length=1.0, time=1.0, mass=1.0):
+def busy_problem(length=1.0, time=1.0, mass=1.0, mesh=None):
     """Every kind of load and support at once, in these units of length, time and mass."""
-    mesh = unstructured_square(6)
+    mesh, varies = mesh or unstructured_square(6), Constant(0.0 if mesh else 1.0)
     mesh.coordinates.dat.data[:] *= length
     x, y = SpatialCoordinate(mesh) / Constant(length)
     density, stress = mass / length**3, mass / length / time**2
     arms = [
-        Arm(stress * UNIT, Constant(time) * (0.1 + x * y)),
+        Arm(stress * UNIT, Constant(time) * (0.1 + varies * x * y)),
         Arm(Stiffness.from_bulk_shear(0, stress), 0.01 * time),
     ]
     materials = {

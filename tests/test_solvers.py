@@ -6,7 +6,8 @@ import pytest
 
 from tests import solve_on_ranks
 from tests.conftest import python
-from zener import Simulation
+from tests.test_physics import busy_problem
+from zener import Problem, Simulation, box
 from zener.discrete.operators import CellOperator
 from zener.study import paper
 
@@ -27,6 +28,20 @@ def test_two_ranks_equal_one(one_rank):
 
 def test_the_iterative_solver_equals_the_direct_one_in_3d(one_rank):
     assert close(one_rank["iterative"], one_rank["direct"])
+
+
+def test_condensing_patches_changes_nothing(one_rank):
+    problem = busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))
+    plain = solve_on_ranks.readings(problem, solver_parameters={"pc_type": "cholesky"})
+    assert plain != one_rank["patches"]  # they differ in round-off, as they are two computations
+    assert plain == pytest.approx(one_rank["patches"], rel=1e-10, abs=1e-12)
+
+
+def test_one_rank_leaves_cholmod_only_the_edges_of_the_largest_patches():
+    problem = Problem(box((0, 0), (1, 1), (16, 16)), paper.solid())
+    ksp = Simulation(problem, time_step=1, end_time=1)._scheme.operator.system.solver.ksp
+    assert ksp.getPC().getFactorSolverType() == "cholmod"
+    assert ksp.getOperators()[0].getSize()[0] == 2 * 5 * 16 * 6
 
 
 def test_petsc_options_reach_the_solver_and_no_later_one(one_rank):

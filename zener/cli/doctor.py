@@ -60,7 +60,7 @@ def _direct_solvers() -> str:
         raise ZenerError("PETSc was built without MUMPS")
     return (
         "CHOLMOD and MUMPS"
-        if system.hasExternalPackage("suitesparse")
+        if system.hasExternalPackage("cholmod")
         else "MUMPS only, which is slower"
     )
 

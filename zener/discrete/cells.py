@@ -34,7 +34,8 @@ class Cells:
 
         medium = _classes(properties)
         kind = _classes(np.column_stack([medium, _shape_key(vertices)]))
-        self.order: Indices = np.lexsort((kind, medium))  # Firedrake's number of each column
+        # Firedrake's number of each column. Alike cells go row by row, as patches visit them.
+        self.order: Indices = np.lexsort((*vertices[:, 0].T, kind, medium))
         self.medium_starts = _starts(medium[self.order])
         self.kind_starts = _starts(kind[self.order])
         self.vertex_order: Indices = vertex_order[self.order]

@@ -68,7 +68,11 @@ def box(
     ):
         raise InputError(f"the first corner {lower} must be below the second {upper} on each axis")
     if len(cells) == 2:
-        mesh = RectangleMesh(*cells, *upper, *lower, diagonal="right", comm=comm)
+        # Straight strips, while they are wide, leave the solver whole square patches on each rank.
+        strips = {"partitioner_type": "simple"} if min(cells) >= 16 * comm.size else None
+        mesh = RectangleMesh(
+            *cells, *upper, *lower, diagonal="right", comm=comm, distribution_parameters=strips
+        )
     else:
         axes = [np.linspace(a, b, n + 1) for a, b, n in zip(lower, upper, cells, strict=True)]
         mesh = TensorBoxMesh(*axes, comm=comm)

@@ -49,42 +49,42 @@ class HybridOperator:
         )
         self.facet_displacement = np.zeros(boundary.shape)
         self._facets = self._middle[:facet]
-        self._by_side = self._facets.reshape(-1, *boundary.shape[1:], cells.count)
-        self._free = np.eye(space.dimension) - boundary.held
 
         held = self._held = np.flatnonzero(boundary.held.any(axis=(1, 2)))
         by_side = blocks.schur.reshape(len(blocks.schur), facet, space.dimension + 1, -1)
         self._lifting = by_side[
             kind_of(cells.kind_starts, boundary.cell[held]), :, boundary.side[held]
         ]
-        self.system = FacetSystem(space, self._facets, iterative=iterative)
-        self.system.assemble(blocks.schur, 2 / time_step)
+        self.system = FacetSystem(
+            space, blocks.schur, 2 / time_step, iterative=iterative, options=options
+        )
         del blocks, by_side  # so that they do not add to the factorisation's peak
-        self.system.set_up(options)
+        self.system.set_up()
 
     def solve(self, displacement: Array, traction: Array) -> None:
         """Solve with λ = `displacement` where it is held, and these traction moments elsewhere."""
-        boundary = self._boundary
-        on_boundary = (boundary.side, slice(None), slice(None), boundary.cell)
+        boundary, slots = self._boundary, self.system.boundary_slots
+        by_cell = self.system.values.reshape(self._facets.T.shape)
+        by_slot = self.system.values.reshape(-1, *boundary.shape[1:])
         self._forward.apply(self._data, self._middle)
+        by_cell[:] = self._facets.T
 
         prescribed = displacement @ boundary.held
         if prescribed.any():
             lifted = self._lifting @ prescribed[self._held].reshape(len(self._held), -1, 1)
-            np.subtract.at(self._facets.T, boundary.cell[self._held], lifted[..., 0])
-        self._by_side[on_boundary] = (self._by_side[on_boundary] + traction) @ self._free
+            np.subtract.at(by_cell, boundary.cell[self._held], lifted[..., 0])
+        by_slot[slots] += traction
 
         self.system.solve()
 
-        np.matmul(self._by_side[on_boundary], self._free, out=self.facet_displacement)
-        self.facet_displacement += prescribed
-        self._by_side[on_boundary] = self.facet_displacement
+        by_slot[slots] = np.add(by_slot[slots], prescribed, out=self.facet_displacement)
+        self._facets[:] = by_cell.T
         self._backward.apply(self._middle, self._result)
 
     def streamed_bytes(self) -> float:
-        """What a direct solve must read at least: the factor twice, and the cell operators."""
-        factor = self.system.solver.ksp.getPC().getFactorMatrix()
-        return 2 * 8 * factor.getInfo()["nz_used"] + self._forward.nbytes + self._backward.nbytes
+        """The least that a direct solve must read: its matrices, and each array once."""
+        arrays = (self._forward, self._backward, self._data, self._middle, self._result)
+        return self.system.streamed_bytes() + sum(array.nbytes for array in arrays)
 
     def traction(self, stress: Array) -> Array:
         """The moments of σ n on the boundary facets."""

@@ -10,19 +10,23 @@ import numpy as np
 from zener.discrete.operators import Array, Indices
 
 
+def grid_positions(vertices: Array) -> Indices:
+    """For each axis and cell, how many grid lines lie below it, if the cells are in a grid."""
+    return np.array([np.unique(low, return_inverse=True)[1] for low in vertices.min(axis=1).T])
+
+
 def grid_dissection(vertices: Array, facets: Indices) -> Indices | None:
     """The place of each facet in the elimination, or None if the cells do not fill a grid.
 
     `vertices` and `facets` have a row for each cell.
     """
     count, _, d = vertices.shape
-    lines = [np.unique(corners, return_inverse=True) for corners in vertices.min(axis=1).T]
-    extent = np.array([len(values) for values, _ in lines])
+    position = grid_positions(vertices)
+    extent = position.max(axis=1) + 1
     if math.prod(extent.tolist()) * math.factorial(d) != count:
         return None
 
     # Each bit of a cell's path says on which side of one cut it lies.
-    position = np.array([index for _, index in lines])
     low, high = np.zeros_like(position), np.repeat(extent[:, None], count, axis=1)
     path = np.zeros(count, dtype=np.int64)
     while extent.max() > 1:
