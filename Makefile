@@ -3,6 +3,8 @@
 PYTHON_ENV := .venv/bin/python
 ENV := .venv/ready
 NAMES := $(patsubst experiments/%/__main__.py,%,$(wildcard experiments/*/__main__.py))
+# The longest goes first, so that `make -j2` does not end on one core.
+NAMES := $(filter orders,$(NAMES)) $(filter-out orders,$(NAMES))
 
 # What a simulation depends on, and what only its presentation does.
 SOLVER := $(sort $(filter-out zener/__main__.py, $(wildcard zener/*.py scripts/pins/*.lock \
@@ -15,7 +17,7 @@ export OMP_NUM_THREADS := 1
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
-.PHONY: all quick check accept test lint bench env wheel help clean $(NAMES)
+.PHONY: all quick check accept test slow lint bench env wheel help clean always $(NAMES)
 
 all: paper_figures/report.md ## Regenerate results/ and paper_figures/, and compare with the baseline
 	@$(PYTHON_ENV) -m zener.report compare --complete results/reference $(NAMES:%=results/%.csv)
@@ -23,7 +25,7 @@ all: paper_figures/report.md ## Regenerate results/ and paper_figures/, and comp
 quick: build/quick/report.md ## Tables and figures of the two coarsest levels, in build/quick/
 	@echo "See $<"
 
-check: $(NAMES:%=build/quick/%.csv) ## Recompute the coarse levels, and compare with the baseline
+check: $(NAMES:%=build/check/%.csv) ## Recompute the coarse levels, and compare with the baseline
 	@$(PYTHON_ENV) -m zener.report compare results/reference $^
 
 accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
@@ -33,7 +35,10 @@ accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
 test: $(ENV) ## Run `make check` and the tests
 	@bash scripts/system-packages.sh test
 	@$(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2) check
-	$(PYTHON_ENV) -m pytest --numprocesses=2
+	$(PYTHON_ENV) -m pytest --numprocesses=2 -m "not slow"
+
+slow: $(ENV) ## Run the tests whose kernels take too long to compile for `make test`
+	$(PYTHON_ENV) -m pytest -m slow
 
 lint: $(ENV) ## Run ruff, mypy and the check of the import direction
 	$(PYTHON_ENV) -m ruff check .
@@ -61,8 +66,7 @@ $(NAMES): %: build/%/section.json
 # The environment remembers which Firedrake it was made on, and is made again for another.
 MADE_ON := $(shell cat $(ENV) 2>/dev/null)
 export FIREDRAKE_PYTHON ?= $(MADE_ON)
-STALE := $(shell [ "$(FIREDRAKE_PYTHON)" = "$(MADE_ON)" ] && [ -d "$$(cat .venv/firedrake 2>/dev/null)" ] || echo stale)
-.PHONY: stale
+STALE := $(shell [ "$(FIREDRAKE_PYTHON)" = "$(MADE_ON)" ] && [ -d "$$(cat .venv/firedrake 2>/dev/null)" ] || echo always)
 $(ENV): $(wildcard scripts/pins/*.lock) scripts/make-env.sh scripts/build-firedrake.sh $(STALE)
 	@bash scripts/make-env.sh .venv
 
@@ -80,6 +84,10 @@ $(NAMES:%=results/%.csv): results/%.csv: build/%/table.csv
 
 $(NAMES:%=build/quick/%.csv): build/quick/%.csv: $(SOLVER) $$(call computation,$$*) | $(ENV)
 	@$(sweep) --coarse
+
+# A check keeps nothing, as it must also notice a change that Make cannot see.
+$(NAMES:%=build/check/%.csv): build/check/%.csv: always | $(ENV)
+	@$(PYTHON_ENV) -m experiments.$* --out $(@D) --coarse
 
 $(NAMES:%=build/%/section.json): build/%/section.json: results/%.csv $(REPORT) $$(call presentation,$$*)
 	$(PYTHON_ENV) -m zener.report section experiments/$* results paper_figures $@

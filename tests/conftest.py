@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -22,6 +23,8 @@ ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.starts
     "MPIEXEC_TIMEOUT": "200",  # ranks that wait for each other must not outlive the tests
     "PYTHONPATH": str(ROOT),
 }
+
+gc.set_threshold(100_000)  # compiling kernels makes millions of small objects
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=200

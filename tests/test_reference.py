@@ -44,6 +44,7 @@ def test_the_solvers_agree_from_rest_with_a_free_boundary():
     assert_same(*(last_state(problem, solver) for solver in ("direct", "monolithic")))
 
 
+@pytest.mark.slow
 def test_the_solvers_agree_in_3d():
     mesh = box((0, 0, 0), (1, 1, 1), (2, 2, 2))
     problem = Problem(

@@ -26,7 +26,9 @@ class CellOperator:
         self._slices = [slice(*ends) for ends in pairwise(starts)] if shared else []
         if not shared and len(blocks) < cells:
             blocks = np.repeat(blocks, np.diff(starts), axis=0)
-        self._blocks = np.ascontiguousarray(blocks)
+        _, self._rows, self._columns = blocks.shape
+        # Blocks by cell have the cells last, like the arrays that they act on.
+        self._blocks = np.ascontiguousarray(blocks if shared else blocks.transpose(1, 2, 0))
 
     @property
     def nbytes(self) -> int:
@@ -35,12 +37,11 @@ class CellOperator:
 
     def apply(self, values: Array, out: Array) -> Array:
         """Multiply `values`, of shape (nodes x columns, cells), node by node into `out`."""
-        _, rows, columns = self._blocks.shape
-        source = values.reshape(-1, columns, values.shape[-1])
-        target = out.reshape(-1, rows, out.shape[-1])
+        source = values.reshape(-1, self._columns, values.shape[-1])
+        target = out.reshape(-1, self._rows, out.shape[-1])
         if self._slices:
             for block, cells in zip(self._blocks, self._slices, strict=True):
                 np.matmul(block, source[..., cells], out=target[..., cells])
         else:
-            np.matmul(self._blocks, source.T, out=target.T)
+            np.einsum("ijc,njc->nic", self._blocks, source, out=target)
         return out

@@ -48,7 +48,9 @@ def condense(space: Discretisation, compliance: Array, inertia: float) -> Conden
         blocks = _eliminate(matrices, mass, inertia * medium.density[group[part], None, None])
         by_side = matrices[-1].reshape(len(mass), space.dimension + 1, -1, matrices[-1].shape[-1])
         if not stored:
-            stored = [np.empty((len(first), *block.shape[1:])) for block in blocks]
+            # The operators are laid out as CellOperator keeps them, which saves a copy.
+            stored = [np.empty((*b.shape[1:], len(first))).transpose(2, 0, 1) for b in blocks[:2]]
+            stored.append(np.empty((len(first), *blocks[2].shape[1:])))
             traction = np.empty((len(boundary.cell), *by_side.shape[2:]))
         for whole, block in zip(stored, blocks, strict=True):
             whole[part] = block

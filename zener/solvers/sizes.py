@@ -36,8 +36,10 @@ class Size:
         blocks = 0 if self.shared else 8 * self.cells * 2 * (stress + others) * (local + others)
         matrix = 12 * facets * (2 * d + 1) * block**2
         if iterative:
-            solver = 2.0 * matrix
+            solver = 0.8 * matrix
+        elif self.shared and d == 2:  # patches are condensed, and little is left to factorise
+            solver = (1.2 if ranks == 1 else 3.0) * matrix
         else:
-            fill = 1.1 * math.log2(facets + 1) if d == 2 else 1.15 * facets ** (1 / 3)
-            solver = 1.2 * matrix + (10 if ranks == 1 else 14) * facets * block**2 * fill
+            fill = 1.0 * math.log2(facets + 1) if d == 2 else 1.6 * facets ** (1 / 3)
+            solver = 1.2 * matrix + (10 if ranks == 1 else 13) * facets * block**2 * fill
         return ranks * _PROCESS + fields + blocks + matrix + solver

@@ -48,6 +48,9 @@ class Sweep:
     def main(self, arguments: Sequence[str] | None = None) -> None:
         """Run as the command line says."""
         options = self._parser().parse_args(arguments)
+        # Compiling kernels makes millions of small objects, beside those of the imported libraries.
+        gc.freeze()
+        gc.set_threshold(100_000)
         try:
             self._sweep(options)
         except (ZenerError, OSError) as error:
