@@ -30,6 +30,7 @@ def shout(text):
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
         ),
         CLEAN.replace("\n", "\r\n").encode(),
+        CLEAN.encode() + "# 20 °C".encode("cp1252"),
         shout(CLEAN)
         .replace("exponential", "Exponential")
         .replace("von_mises", "Von Mises")
@@ -38,7 +39,7 @@ def shout(text):
         re.sub(r"= ([\d.]+)$", r'= " \1"', CLEAN, flags=re.MULTILINE).encode(),
         CLEAN.replace(".0\n", "\n").replace("every = 4", "every = 4.0").encode(),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_case_as_people_type_it_means_the_same(data, tmp_path):
     (tmp_path / "case.toml").write_bytes(data)

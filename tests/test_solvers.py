@@ -44,6 +44,14 @@ def test_one_rank_leaves_cholmod_only_the_edges_of_the_largest_patches():
     assert ksp.getOperators()[0].getSize()[0] == 2 * 5 * 16 * 6
 
 
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_petsc_has_a_use_for_each_default_option(solver):
+    """Only a user's options are checked in a run, so pass the defaults as such."""
+    problem, options = solve_on_ranks.cube(), {"time_step": 1, "end_time": 1, "solver": solver}
+    defaults = Simulation(problem, **options)._scheme.operator.system._defaults
+    assert Simulation(problem, solver_parameters=defaults, **options).run().energy.work > 0
+
+
 def test_petsc_options_reach_the_solver_and_no_later_one(one_rank):
     loose = {"solver": "iterative", "solver_parameters": {"ksp_rtol": 1e-2}}
     assert not close(solve_on_ranks.readings(solve_on_ranks.cube(), **loose), one_rank["direct"])

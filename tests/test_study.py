@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from tests.conftest import ROOT
 from zener import InputError
 from zener.report.__main__ import main as report
-from zener.study import Sweep
+from zener.study import Case, Sweep
 
 
 def test_an_interrupted_sweep_keeps_its_runs_until_a_dependency_changes(tmp_path):
@@ -38,6 +38,12 @@ def test_an_interrupted_sweep_keeps_its_runs_until_a_dependency_changes(tmp_path
     source.write_text("two")
     sweep()
     assert calls[4:] == [2, 4, 12]
+
+
+def test_a_case_runs_no_finer_than_its_own_levels(tmp_path):
+    sweep = Sweep(lambda n, d: {}, [2], [Case({"d": 2}), Case({"d": 3}, [2, 4])])
+    sweep.main(["--levels", "4", "8", "--out", str(tmp_path)])
+    assert (tmp_path / "tests.csv").read_text().split() == ["d,n", "2,4", "2,8", "3,4"]
 
 
 @pytest.mark.parametrize("level", ["7", "0", "-2", "x"])

@@ -1,7 +1,7 @@
 """Mixed finite elements for waves in viscoelastic solids, on Firedrake.
 
-The names in `__all__` are the interface, with those of `zener.verification` and `zener.study` for
-experiments. All other modules are internal.
+The names in `__all__` are the interface, with those of `zener.verification`, `zener.study` and
+`zener.report` for experiments. All other modules are internal.
 """
 
 import importlib

@@ -36,7 +36,7 @@ MEASURES = {
 @click.command(help=__doc__)
 @click.option("--level", "levels", multiple=True, default=(32, 64, 128), help="For all programs.")
 @click.option("--largest", default=256, help="The level for zener alone, on one rank and on two.")
-@click.option("--repeats", default=3, help="The fastest of this many runs counts.")
+@click.option("--repeats", default=2, help="The fastest of this many runs counts.")
 @click.option("--out", type=click.Path(path_type=Path), default=Path("results/benchmark"))
 def main(levels: tuple[int, ...], largest: int, repeats: int, out: Path) -> None:
     programs = ["zener", "monolithic", *["NGSolve"] * install_ngsolve()]

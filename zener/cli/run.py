@@ -1,5 +1,6 @@
 """`zener run`: step a case, and keep its output safe."""
 
+import gc
 import json
 import resource
 import signal
@@ -48,7 +49,11 @@ def run_case(
         elif resume:
             say(f"{folder} has no checkpoint, so the run starts at time 0")
         with closing(run.open(start)) as records, _stop_requests() as requests, blame(path):
-            run.step_on(records, requests)
+            gc.freeze()  # so that the collection after each frame sees only what is new
+            try:
+                run.step_on(records, requests)
+            finally:
+                gc.unfreeze()
         if simulation.step < job.steps:
             run.record("interrupted")
             say(f"stopped at step {simulation.step} of {job.steps}; go on with --resume", err=True)
@@ -146,6 +151,8 @@ class _Run:
         records.add_rows(state)
         if last or state.step % wanted.every == 0:
             records.add_frame(state)
+            if state.step:
+                gc.collect()  # Firedrake's functions form cycles, which would pile up
         if last or stopping or state.step % wanted.checkpoint_every == 0:
             notes = {"physics": self._job.physics(), "marks": records.marks()}
             checkpoint.save(self._folder / output.CHECKPOINTS, self._simulation, notes)

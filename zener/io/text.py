@@ -12,6 +12,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# For each byte that UTF-8 had no use for, so that a file that mixes the two is read right too.
+_WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -31,6 +33,10 @@ def decode(data: bytes, source: object) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"it is not valid {encoding} at byte {error.start}") from None
-        text = data.decode("cp1252", errors="replace")
-        warnings.warn(f"{source} is not UTF-8, and is read as Windows-1252", stacklevel=2)
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
+        warnings.warn(
+            f"{source} is not UTF-8 at byte {error.start}, and is read as Windows-1252; "
+            "if it is in another code page, save it as UTF-8, or its names will be garbled",
+            stacklevel=2,
+        )
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-_PROCESS = 330e6  # Python with Firedrake loaded
+_PROCESS = 400e6  # Python with Firedrake, VTK and Matplotlib loaded
 
 
 @dataclass(frozen=True)

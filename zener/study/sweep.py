@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from zener.errors import ZenerError
+from zener.errors import InputError, ZenerError
 from zener.study.tables import Row, with_rates, write_table
 
 _COARSE_LEVELS = 2
@@ -21,7 +21,10 @@ _SERIES_DIGITS = 5
 
 @dataclass(frozen=True)
 class Case:
-    """Arguments for an experiment's function, and levels if they differ from the sweep's."""
+    """Arguments for an experiment's function, and levels if they differ from the sweep's.
+
+    A case with levels of its own never runs a finer one, which in 3D might not fit in memory.
+    """
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
     levels: Sequence[int] = ()
@@ -92,7 +95,9 @@ class Sweep:
         sources = [Path(inspect.getfile(self.run)), *options.depends_on]
         fingerprint = b"".join(path.read_bytes() for path in sources)
         extra = {"solver": options.solver} if getattr(options, "solver", None) else {}
-        plan = [(case, self._levels(case, options)) for case in self._cases()]
+        plan = [(case, levels) for case in self._cases() if (levels := self._levels(case, options))]
+        if not plan:
+            raise InputError("no case of this experiment goes up to these levels")
         total, done = sum(len(levels) for _, levels in plan), 0
         rows: list[Row] = []
         series: dict[str, list[Row]] = {}
@@ -135,6 +140,7 @@ class Sweep:
 
     def _levels(self, case: Case, options: argparse.Namespace) -> list[int]:
         levels = sorted(set(options.levels or case.levels or self.levels))
+        levels = [n for n in levels if n <= max(case.levels, default=n)]
         return levels[:_COARSE_LEVELS] if options.coarse else levels
 
     def _run(self, arguments: Mapping[str, object]) -> dict[str, Any]:
