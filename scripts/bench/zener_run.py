@@ -3,6 +3,7 @@
 It prints its errors, times and peak memory as JSON.
 """
 
+import gc
 import json
 import resource
 import sys
@@ -44,4 +45,5 @@ def solve(n: int, solver: str) -> None:
 
 
 if __name__ == "__main__":
+    gc.freeze()  # as the experiment's sweep does
     solve(int(sys.argv[1]), sys.argv[2])

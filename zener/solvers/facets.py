@@ -134,7 +134,8 @@ class FacetSystem:
         room = [np.minimum(lengths.array_r, n).astype(PETSc.IntType) for n in (rows, size - rows)]
         self._matrix = PETSc.Mat().createAIJ(((rows, size),) * 2, d, nnz=room, comm=lengths.comm)
         # Most of a large patch's matrix is zero where its facets are held.
-        self._matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, bool(self._eliminations))
+        merged = self._space.mesh.comm.allreduce(len(self._eliminations)) > 0
+        self._matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, merged)
 
         supported = np.flatnonzero(boundary.held.any(axis=(1, 2)) | boundary.absorbing)
         support_of_slot = np.full(len(self.values), -1)
@@ -145,6 +146,10 @@ class FacetSystem:
                 part = slice(start, start + batch)
                 blocks, slots = group.blocks[group.kind[part]], group.slots[part]
                 self._support(blocks, support_of_slot[slots], damping)
+                if batch == 1:  # PETSc inserts a long row far faster if its columns are sorted
+                    order = np.argsort(self._numbers[slots[0]])
+                    dofs = np.arange(blocks.shape[1]).reshape(len(order), -1)[order].ravel()
+                    blocks, slots = blocks.take(dofs, 1).take(dofs, 2), slots[:, order]
                 nodes = per_facet * self._numbers[slots, None] + np.arange(per_facet)
                 nodes = nodes.reshape(len(slots), -1).astype(PETSc.IntType)
                 self._matrix.setValuesBlockedRCV(nodes, nodes, blocks.reshape(len(slots), -1), True)

@@ -51,9 +51,7 @@ class Sweep:
     def main(self, arguments: Sequence[str] | None = None) -> None:
         """Run as the command line says."""
         options = self._parser().parse_args(arguments)
-        # Compiling kernels makes millions of small objects, beside those of the imported libraries.
-        gc.freeze()
-        gc.set_threshold(100_000)
+        gc.freeze()  # the collector need not walk through the imported libraries again and again
         try:
             self._sweep(options)
         except (ZenerError, OSError) as error:
