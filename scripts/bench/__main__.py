@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from zener.report.plots import COLOURS, STYLE
 
@@ -129,14 +130,16 @@ def plot(table: pd.DataFrame) -> Figure:
         for ((ranks, name), rows), colour, marker in zip(groups, COLOURS, "os^D", strict=False):
             title = name if ranks == 1 else f"{name}, {ranks} ranks"
             axes.loglog(rows["n"], rows[column], marker=marker, color=colour, ms=4.5, label=title)
+        if column == "step_s":
+            floor = table.dropna(subset="floor_s")
+            axes.plot(floor["n"], floor["floor_s"], ":", c="0.4", label="zener's bandwidth floor")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("")
         axes.set_xticks(table["n"].unique(), table["n"].unique())
         axes.set_xticks([], minor=True)
         axes.set(xlabel="n", title=label)
         axes.grid(alpha=0.25)
-    floor = table.dropna(subset="floor_s")
-    panels[1].loglog(
-        floor["n"], floor["floor_s"], ":", color="0.4", label="zener's bandwidth floor"
-    )
     figure.legend(handles=panels[1].lines, loc="outside upper center", ncols=5)
     return figure
 
