@@ -63,7 +63,7 @@ if [[ ! -e $build/logs/first_assembly.done ]]; then
     mkdir -p "$build"
     exec 9>"$build/lock"
     flock --nonblock 9 || { echo "Waiting for another build in $build" >&2; flock 9; }
-    echo "Building Firedrake in $build (6 steps, about 10 minutes on 2 cores, once)" >&2
+    echo "Building Firedrake in $build (6 steps, 10 to 15 minutes on 2 cores, once)" >&2
     unset PETSC_DIR PETSC_ARCH PYTHONPATH
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 PATH=$venv/bin:$PATH
     python=$(PATH=${PATH#*:} command -v "$python")
