@@ -27,6 +27,9 @@ def write(section: Section) -> None:
     )
     if section.published is not None:
         compare_with_bound(section, by=["lam"])
-    section.text(
-        "The experiment `locking_start` shows where the large e(r) at ν ≈ 0.4999 comes from."
-    )
+    section.text(f"""
+        The experiment `locking_start` shows where the large e(r) at ν ≈ 0.4999 comes from. The
+        stored results also have the acceleration error, which the paper's table does not. It is
+        not robust in λ: the last values are {", ".join(f"{e:.2e}" for e in finest["e_acc"])}.
+        The acceleration is the small sum of a load and a divergence that are both of order λ.
+    """)

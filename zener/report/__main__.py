@@ -85,7 +85,10 @@ def compare(baselines: Path, results: tuple[Path, ...], complete: bool) -> None:
         for table in known
         for line in regression.differences(table, baselines / table.name, complete=complete)
     ]
-    tolerance = f"{regression.RELATIVE:g} relative + {regression.ABSOLUTE:g} absolute"
+    tolerance = (
+        f"{regression.RELATIVE:g} relative ({regression.ACCELERATION:g} for e_acc) "
+        f"+ {regression.ABSOLUTE:g} absolute"
+    )
     if moved or not known:
         advice = f"The tolerance is {tolerance}. If the change is meant, run `make accept`."
         raise click.ClickException("\n".join(["results differ from the baseline", *moved, advice]))

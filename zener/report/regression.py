@@ -9,6 +9,9 @@ from zener.study.tables import read_table
 # Tables hold 8 digits. The absolute part covers values that are themselves near round-off: they
 # are relative errors, so it stands for round-off in a solution of size 1.
 RELATIVE, ABSOLUTE = 2e-7, 1e-10
+# The acceleration is f + div σ, whose terms are 1e5 times larger at ν = 0.4999. Its round-off is
+# magnified as much: two BLAS kernels give values 1e-6 apart there.
+ACCELERATION = 1e-5
 RATE = 1e-4  # a rate is a difference of logarithms of errors, and is compared absolutely
 
 
@@ -45,5 +48,6 @@ def _agree(column: str, new: str, old: str) -> bool:
         gap, size = abs(float(new) - float(old)), abs(float(old))
     except (TypeError, ValueError):
         return False
-    tolerance = RATE if column.startswith("rate_") else RELATIVE * size + ABSOLUTE
+    relative = ACCELERATION if column == "e_acc" else RELATIVE
+    tolerance = RATE if column.startswith("rate_") else relative * size + ABSOLUTE
     return math.isfinite(gap) and gap <= tolerance
