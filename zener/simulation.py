@@ -91,7 +91,7 @@ class Simulation:
 
     @property
     def unknowns(self) -> int:
-        """The size of the hybridised system, which each step solves."""
+        """The number of facet unknowns, before any patches are condensed."""
         return self._space.boundary.space.dim()
 
     def advance(self, steps: int = 1) -> None:

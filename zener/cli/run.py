@@ -14,12 +14,13 @@ from typing import Any
 from firedrake import COMM_WORLD
 from tqdm import tqdm
 
+from zener import atomic
 from zener.cli import folder as output
 from zener.cli.check import describe_fit, fitted_quality
 from zener.cli.doctor import versions
 from zener.cli.failures import INTERRUPTED, say
 from zener.cli.job import Job, prepare
-from zener.io import atomic, checkpoint
+from zener.io import checkpoint
 from zener.io.case import blame
 from zener.io.records import Records
 from zener.io.summary import SUMMARY, write_summary

@@ -40,7 +40,7 @@ class Cells:
         self.kind_starts = _starts(kind[self.order])
         self.vertex_order: Indices = vertex_order[self.order]
         self.vertices: Array = vertices[self.order]
-        self.volumes: Array = np.abs(np.linalg.det(self._edges)) / math.factorial(self.dimension)
+        self.volumes: Array = simplex_volumes(self.vertices)
         self._dofs: dict[Space, Indices] = {}
         self._refuse_flat_cells()
 
@@ -101,6 +101,12 @@ class Cells:
 def flat_data(function: Function | Cofunction) -> Array:
     """All the values that this rank sees, halo included. Collective."""
     return function.dat.data_ro_with_halos.reshape(-1)
+
+
+def simplex_volumes(vertices: Array) -> Array:
+    """Of the cells with these coordinates: (cells, vertices, d)."""
+    edges = vertices[:, 1:] - vertices[:, :1]
+    return np.abs(np.linalg.det(edges)) / math.factorial(vertices.shape[2])
 
 
 def unit_mass(element: FiniteElement) -> Array:

@@ -1,7 +1,5 @@
 """The L² projection on discontinuous vectors, which is local to each cell."""
 
-import math
-
 import numpy as np
 from firedrake import Function, TestFunction, assemble
 from firedrake.functionspaceimpl import WithGeometry as Space
@@ -9,7 +7,7 @@ from ufl import Form
 from ufl.core.expr import Expr
 
 from zener import formulation
-from zener.discrete.cells import scalar_element, unit_mass
+from zener.discrete.cells import scalar_element, simplex_volumes, unit_mass
 from zener.model.meshes import cell_vertices
 
 
@@ -21,10 +19,7 @@ def cell_moments(field: Expr, space: Space, degree: int) -> Form:
 
 def project(field: Expr, space: Space, degree: int) -> Function:
     """The projection of a vector field."""
-    vertices, nodes = cell_vertices(space.mesh()), space.cell_node_map().values
-    volumes = np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1])) / math.factorial(
-        vertices.shape[2]
-    )
+    volumes, nodes = simplex_volumes(cell_vertices(space.mesh())), space.cell_node_map().values
     moments = assemble(cell_moments(field, space, degree)).dat.data_ro.reshape(-1, space.block_size)
     projection = Function(space)
     values = projection.dat.data_wo.reshape(moments.shape)

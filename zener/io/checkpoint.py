@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 from mpi4py import MPI
 
-from zener import restart
+from zener import atomic, restart
 from zener.errors import InputError
-from zener.io import atomic
 from zener.simulation import Simulation
 
 FORMAT = 1

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from firedrake import MeshGeometry, VTKFile
 
+from zener import atomic
 from zener.errors import InputError
-from zener.io import atomic
 from zener.schemes.energy import Energy
 from zener.state import State
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from textwrap import dedent, fill
+from textwrap import fill
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -49,9 +49,7 @@ class Section:
 
     def text(self, paragraph: str) -> None:
         """Add a paragraph of Markdown."""
-        self.paragraphs.append(
-            fill(" ".join(dedent(paragraph).split()), 100, break_on_hyphens=False)
-        )
+        self.paragraphs.append(fill(" ".join(paragraph.split()), 100, break_on_hyphens=False))
 
     def claim(self, statement: str, holds: object, evidence: str, *, paper: bool = False) -> None:
         """Add a statement, with its computed verdict, to the top of the report.

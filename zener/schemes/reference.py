@@ -26,7 +26,7 @@ class ReferenceScheme:
     def __init__(
         self, space: Discretisation, time_step: float, start: Start | None, options: Options
     ) -> None:
-        free = _free_boundaries(space)
+        solid, free = _coefficients(space), _free_boundaries(space)
         self._space, self._dt, self._start = space, time_step, start
         stresses = formulation.stress_space(space.mesh, space.degree)
         mixed = stresses * stresses * space.rotations
@@ -42,7 +42,7 @@ class ReferenceScheme:
         self._set_newest(first)
         self._first_force = first.force
 
-        solid, dt = _coefficients(space), Constant(time_step)
+        dt = Constant(time_step)
         parts = [split(unknown) for unknown in self._unknowns]
         lifts = self._lifts or [ufl.zero(*space.tensors.value_shape)] * 3
         p = [Pair(part[0] + lift, part[1]) for part, lift in zip(parts, lifts, strict=True)]
@@ -128,7 +128,6 @@ def _coefficients(space: Discretisation) -> Coefficients:
 def _free_boundaries(space: Discretisation) -> list[int]:
     """The numbers of the boundaries that are free of traction; all the others must be clamped."""
     mesh = space.mesh
-    _coefficients(space)
     free = exterior_facets(mesh)
     for condition in space.problem.boundaries:
         value = condition.value if isinstance(condition, Displacement) else True

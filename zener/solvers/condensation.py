@@ -34,7 +34,7 @@ def condense(space: Discretisation, compliance: Array, inertia: float) -> Conden
     """Condense with this compliance by group of the medium, and N = `inertia` ρ M."""
     cells, medium, boundary = space.cells, space.medium, space.boundary
     first = cells.kind_starts[:-1]
-    group = np.searchsorted(cells.medium_starts, first, side="right") - 1
+    group = kind_of(cells.medium_starts, first)
     boundary_kind = kind_of(cells.kind_starts, boundary.cell)
     unit_mass = np.kron(space.vector_mass, np.eye(space.dimension))
 

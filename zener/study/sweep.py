@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from zener import atomic
 from zener.errors import InputError, ZenerError
 from zener.study.tables import Row, with_rates, write_table
 
@@ -149,9 +150,7 @@ class Sweep:
 
 def _store(path: Path, result: Mapping[str, Any]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".draft")
-    draft.write_text(json.dumps(result))
-    draft.replace(path)
+    atomic.write_text(path, json.dumps(result))
 
 
 def _even(text: str) -> int:
