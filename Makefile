@@ -7,9 +7,9 @@ NAMES := $(patsubst experiments/%/__main__.py,%,$(wildcard experiments/*/__main_
 NAMES := $(filter orders,$(NAMES)) $(filter-out orders,$(NAMES))
 
 # What a simulation depends on, and what only its presentation does.
-SOLVER := $(sort $(filter-out zener/__main__.py, $(wildcard zener/*.py scripts/pins/*.lock \
-	$(foreach layer,model discrete solvers schemes verification study,zener/$(layer)/*.py))))
-REPORT := $(wildcard zener/report/*.py)
+SOLVER := $(sort $(filter-out zener/__main__.py zener/style.py, $(wildcard zener/*.py scripts/pins/*.lock \
+	$(foreach layer,mesh model discrete solvers schemes verification study,zener/$(layer)/*.py))))
+REPORT := $(wildcard zener/report/*.py) zener/style.py
 presentation = $(wildcard experiments/$1/outputs.py experiments/published/$1.csv)
 computation = $(filter-out %/__pycache__ $(call presentation,$1),$(wildcard experiments/$1/*))
 

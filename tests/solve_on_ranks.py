@@ -5,7 +5,7 @@ from dataclasses import astuple
 
 from firedrake import COMM_WORLD
 
-from tests.test_physics import busy_problem
+from tests.test_simulation import busy_problem
 from zener import Displacement, Problem, Simulation, Traction, box
 from zener.study import paper
 from zener.verification import measure_errors

@@ -11,8 +11,8 @@ import pytest
 
 from tests.conftest import ENVIRONMENT, ROOT
 from zener import __all__ as public_names
-from zener.io import schema
-from zener.io.values import Table
+from zener.case import schema
+from zener.case.values import Table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -80,7 +80,7 @@ def test_a_student_adds_an_experiment_and_make_knows_what_it_depends_on(tmp_path
         os.utime(clone / file, (before, before))
         return "-m experiments.my_solid" in plan, "zener.report section" in plan
 
-    assert steps_after_changing("zener/cli/run.py") == (False, False)
+    assert steps_after_changing("zener/run/stepping.py") == (False, False)
     assert steps_after_changing("zener/report/plots.py") == (False, True)
     assert steps_after_changing("experiments/my_solid/outputs.py") == (False, True)
     assert steps_after_changing("zener/solvers/facets.py") == (True, True)

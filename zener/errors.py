@@ -16,6 +16,10 @@ class SolverError(ZenerError, RuntimeError):
     """A linear solve failed or gave values that are not finite."""
 
 
+class Notice(UserWarning):
+    """Something that zener did to the input unasked, and that is usually what was meant."""
+
+
 def finite(name: str, value: object) -> float:
     """`value` as a float, if it is a finite real number."""
     if isinstance(value, bool) or not isinstance(value, Real):

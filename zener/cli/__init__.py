@@ -1,1 +1,1 @@
-"""The `zener` command: a thin layer over the Python interface."""
+"""The `zener` command: arguments, messages and exit codes."""

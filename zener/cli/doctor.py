@@ -1,29 +1,16 @@
 """`zener doctor`: is everything there, and does it give the right answer?"""
 
 import importlib
-import platform
 import shutil
 from collections.abc import Callable
 from functools import partial
-from importlib import metadata
 
 import zener
 from zener.cli.failures import say
 from zener.errors import ZenerError
+from zener.run.versions import versions
 
 _TESTED_FIREDRAKE = "2026.10"
-_PACKAGES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "matplotlib", "pydantic", "vtk")
-
-
-def versions() -> dict[str, str]:
-    """Of Python, zener and the packages that the output depends on."""
-    found = {"python": platform.python_version(), "zener": zener.__version__}
-    for name in _PACKAGES:
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = "missing"
-    return found
 
 
 def examine() -> None:

@@ -2,12 +2,13 @@
 
 # ruff: noqa: PLC0415
 
+import sys
 from pathlib import Path
 
 import click
 
 from zener import __version__
-from zener.cli.failures import reported
+from zener.cli.failures import INTERRUPTED, reported, say
 from zener.cli.new import EXAMPLES, write_example
 
 _PATH = click.Path(path_type=Path)
@@ -37,10 +38,13 @@ def run(
     if resume and overwrite:
         raise click.UsageError("give --resume or --overwrite, not both")
     with reported():
-        from zener.cli.run import run_case
+        from zener.run.stepping import run_case
 
         folder = output or Path(f"{case.stem}-output")
-        run_case(case, folder, resume=resume, overwrite=overwrite, ignore_memory=ignore_memory)
+        if not run_case(
+            case, folder, resume=resume, overwrite=overwrite, ignore_memory=ignore_memory, say=say
+        ):
+            sys.exit(INTERRUPTED)
 
 
 @main.command()
@@ -49,9 +53,9 @@ def run(
 def check(case: Path, ignore_memory: bool) -> None:
     """Validate CASE and describe its run, without solving."""
     with reported():
-        from zener.cli.check import check_case
+        from zener.run.description import describe_case
 
-        check_case(case, ignore_memory=ignore_memory)
+        say(describe_case(case, ignore_memory=ignore_memory))
 
 
 @main.command()

@@ -15,6 +15,7 @@ from zener.discrete.loads import Load
 from zener.discrete.medium import Medium
 from zener.discrete.operators import Array
 from zener.errors import InputError
+from zener.mesh.parts import boundary_facets, boundary_numbers, exterior_facets, total
 from zener.model.conditions import (
     Absorbing,
     Condition,
@@ -24,7 +25,6 @@ from zener.model.conditions import (
     SurfaceLoad,
 )
 from zener.model.expressions import as_expression, at_time, symbolic_time
-from zener.model.meshes import boundary_facets, boundary_numbers, exterior_facets, total
 from zener.model.problem import Problem
 
 

@@ -11,7 +11,7 @@ from mpi4py import MPI
 
 from zener.discrete.operators import Array, Indices
 from zener.errors import InputError
-from zener.model.meshes import cell_vertices
+from zener.mesh.parts import cell_vertices
 
 # Cells whose edges agree to this many bits share their operators.
 _SHAPE_BITS = 40

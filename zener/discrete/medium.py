@@ -7,7 +7,7 @@ from ufl.core.expr import Expr
 from zener.discrete.cells import Cells
 from zener.discrete.operators import Array, CellOperator
 from zener.errors import InputError
-from zener.model.meshes import at_cell_centres
+from zener.mesh.parts import at_cell_centres
 from zener.model.problem import Problem
 from zener.model.stiffness import ROUND_OFF
 

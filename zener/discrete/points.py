@@ -7,7 +7,7 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 
 from zener.discrete.cells import Cells, scalar_element
 from zener.discrete.operators import Array
-from zener.model.meshes import locate
+from zener.mesh.locate import locate
 
 
 class Points:

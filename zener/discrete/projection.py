@@ -8,7 +8,7 @@ from ufl.core.expr import Expr
 
 from zener import formulation
 from zener.discrete.cells import scalar_element, simplex_volumes, unit_mass
-from zener.model.meshes import cell_vertices
+from zener.mesh.parts import cell_vertices
 
 
 def cell_moments(field: Expr, space: Space, degree: int) -> Form:

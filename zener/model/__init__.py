@@ -1,1 +1,1 @@
-"""What the user poses: meshes, materials, conditions and the problem. No discretisation here."""
+"""What the user poses: materials, conditions and the problem. No discretisation here."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from zener.errors import positive
+from zener.mesh.parts import Tags
 from zener.model.expressions import Data
-from zener.model.meshes import Tags
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,10 @@ from firedrake import MeshGeometry
 from numpy.typing import NDArray
 
 from zener.errors import InputError
+from zener.mesh.parts import Region, boundary_facets, cell_vertices, check_mesh, region_cells, total
 from zener.model.conditions import Condition, PointForce
 from zener.model.expressions import Data
 from zener.model.materials import Material
-from zener.model.meshes import (
-    Region,
-    boundary_facets,
-    cell_vertices,
-    check_mesh,
-    region_cells,
-    total,
-)
 
 Materials = Material | Mapping[Region, Material] | Sequence[tuple[Region, Material]]
 

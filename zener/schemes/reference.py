@@ -9,9 +9,9 @@ from zener.discrete.boundary import describe
 from zener.discrete.discretisation import Discretisation, Level
 from zener.errors import InputError
 from zener.formulation import Coefficients, Pair
+from zener.mesh.parts import boundary_facets, boundary_names, exterior_facets, total
 from zener.model.conditions import Displacement
 from zener.model.expressions import as_expression, at_time, symbolic_time
-from zener.model.meshes import boundary_facets, boundary_names, exterior_facets, total
 from zener.schemes.start import Start, divergence, given_level, interpolate
 from zener.solvers.linear import Options
 from zener.solvers.monolithic import MonolithicOperator

@@ -4,8 +4,9 @@ import numpy as np
 from firedrake import COMM_WORLD, MeshGeometry, MeshHierarchy
 from scipy.spatial import Delaunay
 
-from zener.model.meshes import Names, box, give_names
-from zener.model.triangulation import Triangulation, distribute
+from zener.mesh.box import box
+from zener.mesh.parts import Names, give_names
+from zener.mesh.triangulation import Triangulation, distribute
 
 _NAMES = Names(boundaries={"left": 1, "right": 2, "bottom": 3, "top": 4})
 

@@ -1,10 +1,12 @@
 """Result tables: CSV with a row per run. The columns up to `n` say which run it is."""
 
 import csv
+import io
 import math
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+from zener import atomic
 
 Row = dict[str, float | int | str]
 
@@ -34,15 +36,14 @@ def write_table(path: Path, rows: Sequence[Mapping[str, object]], digits: int = 
     columns = list(dict.fromkeys(column for row in rows for column in row))
     keys = columns[: columns.index("n") + 1] if "n" in columns else []
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    with draft.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        for row in rows:
-            writer.writerow(
-                _text(row.get(c, ""), "g" if c in keys else f".{digits - 1}e") for c in columns
-            )
-    draft.replace(path)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow(
+            _text(row.get(c, ""), "g" if c in keys else f".{digits - 1}e") for c in columns
+        )
+    atomic.write_text(path, text.getvalue())
 
 
 def read_table(path: Path) -> list[dict[str, str]]:

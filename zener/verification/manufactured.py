@@ -10,9 +10,7 @@ from firedrake import FacetNormal, MeshGeometry
 from ufl.core.expr import Expr
 
 from zener.errors import InputError
-from zener.model.conditions import Condition, Displacement, Traction
-from zener.model.materials import Arm
-from zener.model.meshes import (
+from zener.mesh.parts import (
     WHOLE_BOUNDARY,
     Tags,
     boundary_facets,
@@ -20,6 +18,8 @@ from zener.model.meshes import (
     boundary_numbers,
     cell_vertices,
 )
+from zener.model.conditions import Condition, Displacement, Traction
+from zener.model.materials import Arm
 from zener.model.problem import Materials, Problem
 from zener.schemes.start import Fields
 from zener.verification.expansion import Basis, Terms, Time, modes, x, y, z

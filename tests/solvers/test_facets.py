@@ -1,0 +1,84 @@
+import json
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from tests import solve_on_ranks
+from tests.conftest import python
+from tests.test_simulation import busy_problem
+from zener import Problem, Simulation, box
+from zener.discrete.operators import CellOperator
+from zener.study import paper
+
+
+@pytest.fixture(scope="module")
+def one_rank():
+    return solve_on_ranks.results()
+
+
+def close(a, b):
+    return np.abs(np.subtract(a, b)).max() < 1e-8 * np.abs(b).max()
+
+
+def test_two_ranks_equal_one(one_rank):
+    two_ranks = json.loads(python("-m", "tests.solve_on_ranks", ranks=2).stdout)
+    assert [name for name, values in one_rank.items() if not close(two_ranks[name], values)] == []
+
+
+def test_the_iterative_solver_equals_the_direct_one_in_3d(one_rank):
+    assert close(one_rank["iterative"], one_rank["direct"])
+
+
+def test_condensing_patches_changes_nothing(one_rank):
+    problem = busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))
+    plain = solve_on_ranks.readings(problem, solver_parameters={"pc_type": "cholesky"})
+    assert plain != one_rank["patches"]  # they differ in round-off, as they are two computations
+    assert plain == pytest.approx(one_rank["patches"], rel=1e-10, abs=1e-12)
+
+
+def test_one_rank_leaves_cholmod_only_the_edges_of_the_largest_patches():
+    problem = Problem(box((0, 0), (1, 1), (16, 16)), paper.solid())
+    ksp = Simulation(problem, time_step=1, end_time=1)._scheme.operator.system.solver.ksp
+    assert ksp.getPC().getFactorSolverType() == "cholmod"
+    assert ksp.getOperators()[0].getSize()[0] == 2 * 5 * 16 * 6
+
+
+@pytest.mark.parametrize("solver", ["direct", "iterative"])
+def test_petsc_has_a_use_for_each_default_option(solver):
+    """Only a user's options are checked in a run, so pass the defaults as such."""
+    problem, options = solve_on_ranks.cube(), {"time_step": 1, "end_time": 1, "solver": solver}
+    defaults = Simulation(problem, **options)._scheme.operator.system._defaults
+    assert Simulation(problem, solver_parameters=defaults, **options).run().energy.work > 0
+
+
+def test_petsc_options_reach_the_solver_and_no_later_one(one_rank):
+    loose = {"solver": "iterative", "solver_parameters": {"ksp_rtol": 1e-2}}
+    assert not close(solve_on_ranks.readings(solve_on_ranks.cube(), **loose), one_rank["direct"])
+    assert close(
+        solve_on_ranks.readings(solve_on_ranks.cube(), solver="iterative"), one_rank["direct"]
+    )
+
+
+@pytest.mark.parametrize("groups", [2, 30, 40])
+def test_a_cell_operator_is_the_same_shared_or_not(groups):
+    random = np.random.default_rng(0)
+    blocks, values = random.normal(size=(groups, 3, 2)), random.normal(size=(5 * 2, 40))
+    starts = np.linspace(0, 40, groups + 1).astype(int)
+    each = np.repeat(blocks, np.diff(starts), axis=0)
+    expected = np.einsum("cij,njc->nic", each, values.reshape(5, 2, 40)).reshape(15, 40)
+    assert CellOperator(blocks, starts).apply(values, np.empty((15, 40))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("scheme", ["exponential", "newmark"])
+def test_a_step_allocates_nothing_of_the_size_of_a_field(scheme):
+    solution = paper.uniform(64, 1, 1)
+    simulation = Simulation(
+        solution.problem, time_step=0.1, end_time=1, scheme=scheme, start=solution.fields
+    )
+    simulation.advance(2)
+    tracemalloc.start()
+    simulation.advance(3)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < simulation.state().displacement.dat.nbytes

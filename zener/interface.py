@@ -1,0 +1,21 @@
+"""The public names. `zener` offers each of them, and imports this module on first use."""
+
+# ruff: noqa: F401
+
+from zener.errors import InputError, Notice, SolverError, ZenerError
+from zener.mesh.box import box
+from zener.mesh.gmsh import read_gmsh
+from zener.model.conditions import (
+    Absorbing,
+    Displacement,
+    PointForce,
+    Pressure,
+    Roller,
+    Traction,
+)
+from zener.model.expressions import ricker
+from zener.model.materials import Arm, Material
+from zener.model.problem import Problem
+from zener.model.stiffness import Stiffness
+from zener.simulation import Simulation
+from zener.state import State

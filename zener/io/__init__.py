@@ -1,1 +1,0 @@
-"""Files: meshes, case files, output and checkpoints."""

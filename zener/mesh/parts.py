@@ -1,0 +1,169 @@
+"""The regions and boundaries of a mesh, by name or number."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import TypeAlias
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import ufl
+from firedrake import (
+    Function,
+    FunctionSpace,
+    MeshGeometry,
+)
+from mpi4py import MPI
+from numpy.typing import NDArray
+from ufl.core.expr import Expr
+
+from zener.errors import InputError
+
+Tag = int | str
+Tags = Tag | Sequence[Tag]
+Region: TypeAlias = Tags | ufl.classes.Condition | None  # None is the whole mesh
+
+WHOLE_BOUNDARY = "on_boundary"
+
+
+@dataclass(frozen=True)
+class Names:
+    """The numbers that a mesh's named regions and boundaries have."""
+
+    regions: Mapping[str, int] = field(default_factory=dict)
+    boundaries: Mapping[str, int] = field(default_factory=dict)
+
+
+_names: WeakKeyDictionary[object, Names] = WeakKeyDictionary()
+
+
+def give_names(mesh: MeshGeometry, names: Names) -> MeshGeometry:
+    """Let `names` stand for the numbered parts of `mesh`."""
+    _names[mesh.topology] = names
+    return mesh
+
+
+def check_mesh(mesh: MeshGeometry) -> None:
+    """Refuse what is not a mesh of straight triangles in the plane, or of tetrahedra."""
+    if not isinstance(mesh, MeshGeometry):
+        raise InputError(f"mesh must be a Firedrake mesh, got {mesh!r}")
+    cell = mesh.ufl_cell().cellname
+    if cell not in ("triangle", "tetrahedron"):
+        raise InputError(f"the mesh must be of triangles or tetrahedra, got {cell} cells")
+    if mesh.geometric_dimension != mesh.topological_dimension:
+        raise InputError("a mesh of triangles must have two coordinates, got a surface in 3D")
+    if mesh.coordinates.ufl_element().embedded_superdegree != 1:
+        raise InputError("the mesh must have straight cells, got curved ones")
+    if mesh.comm.allreduce(mesh.cell_set.size, MPI.MIN) == 0:
+        raise InputError(f"the mesh has too few cells for {mesh.comm.size} ranks; use fewer ranks")
+
+
+def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
+    """How many entries of `mask` are set, over all ranks."""
+    return mesh.comm.allreduce(int(mask.sum()))
+
+
+def cell_vertices(mesh: MeshGeometry) -> NDArray[np.float64]:
+    """The coordinates of this rank's cells: (cells, vertices, d). Collective."""
+    coordinates = mesh.coordinates
+    return coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
+
+
+def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:
+    """A scalar expression at the centre of each of this rank's cells."""
+    values = Function(FunctionSpace(mesh, "DG", 0)).interpolate(expression)
+    return values.dat.data_ro[values.cell_node_map().values[:, 0]]
+
+
+def region_names(mesh: MeshGeometry) -> dict[int, str]:
+    """The number of every region of the mesh, with its name or ""."""
+    return _labels(mesh, "Cell Sets", _names.get(mesh.topology, Names()).regions)
+
+
+def boundary_names(mesh: MeshGeometry) -> dict[int, str]:
+    """The number of every marked set of facets, with its name or ""."""
+    return _labels(mesh, "Face Sets", _names.get(mesh.topology, Names()).boundaries)
+
+
+def region_cells(mesh: MeshGeometry, region: Region) -> NDArray[np.bool_]:
+    """Which of this rank's cells lie in `region`, which must not be empty."""
+    if isinstance(region, ufl.classes.Condition):
+        inside = at_cell_centres(mesh, ufl.conditional(region, 1.0, 0.0)) > 0.5
+        if not total(mesh, inside):
+            raise InputError(f"the condition {region} holds at no cell centre")
+        return inside
+    inside = np.full(mesh.cell_set.size, region is None)
+    for tag in [] if region is None else _as_list(region):
+        marked = marked_cells(mesh, _number(tag, "region", region_names(mesh)))
+        if not total(mesh, marked):
+            raise InputError(f"region {tag!r} has no cells")
+        inside |= marked
+    return inside
+
+
+def marked_cells(mesh: MeshGeometry, number: int) -> NDArray[np.bool_]:
+    """Which of this rank's cells carry this number. Collective."""
+    marked = np.zeros(mesh.cell_set.total_size, dtype=bool)
+    if number in _labels(mesh, "Cell Sets", {}):
+        marked[mesh.cell_subset(number).indices] = True
+    return marked[: mesh.cell_set.size]
+
+
+def boundary_numbers(mesh: MeshGeometry, on: Tags) -> tuple[int, ...] | str:
+    """`on` as the subdomain of a UFL measure."""
+    tags = _as_list(on)
+    if WHOLE_BOUNDARY in tags:
+        return "everywhere"
+    names = boundary_names(mesh)
+    return tuple(sorted({_number(tag, "boundary", names) for tag in tags}))
+
+
+def exterior_facets(mesh: MeshGeometry, number: int | None = None) -> NDArray[np.bool_]:
+    """Which facets, by cell and local number, are on the boundary (and carry this number)."""
+    facets = mesh.exterior_facets
+    cells = facets.facet_cell.reshape(-1)
+    sides = facets.local_facet_dat.data_ro_with_halos.reshape(-1)
+    if number is not None:
+        chosen = facets.subset(number).indices if number in facets.unique_markers else []
+        cells, sides = cells[chosen], sides[chosen]
+    marked = np.zeros((mesh.cell_set.total_size, mesh.geometric_dimension + 1), dtype=bool)
+    marked[cells, sides] = True
+    return marked[: mesh.cell_set.size]
+
+
+def boundary_facets(mesh: MeshGeometry, on: Tags) -> NDArray[np.bool_]:
+    """Which facets, by cell and local number, make up `on`, no part of which may be empty."""
+    parts = []
+    for tag in _as_list(on):
+        number = None if tag == WHOLE_BOUNDARY else _number(tag, "boundary", boundary_names(mesh))
+        parts.append(exterior_facets(mesh, number))
+        if not total(mesh, parts[-1]):
+            raise InputError(f"boundary {tag!r} has no facet on the outside of the mesh")
+    return np.logical_or.reduce(parts)
+
+
+def _labels(mesh: MeshGeometry, label: str, names: Mapping[str, int]) -> dict[int, str]:
+    plex = mesh.topology_dm
+    local = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
+    found = dict.fromkeys(mesh.comm.allreduce(local), "")
+    return dict(sorted((found | {number: name for name, number in names.items()}).items()))
+
+
+def _as_list(tags: Tags) -> list[Tag]:
+    listed = list(tags) if isinstance(tags, list | tuple) else [tags]
+    if not listed or any(isinstance(t, bool) or not isinstance(t, str | Integral) for t in listed):
+        raise InputError(f"expected a name, a number or a list of them, got {tags!r}")
+    return listed  # type: ignore[return-value]  # checked just above
+
+
+def _number(tag: Tag, kind: str, known: Mapping[int, str]) -> int:
+    text = str(tag)
+    for matches in (
+        [number for number, name in known.items() if name and name == tag],
+        [number for number in known if str(number) == text],
+        [number for number, name in known.items() if name and name.casefold() == text.casefold()],
+    ):
+        if len(matches) == 1:
+            return matches[0]
+    listing = ", ".join(f"{name!r} ({n})" if name else str(n) for n, name in known.items())
+    raise InputError(f"the mesh has no {kind} {tag!r}; it has: {listing or 'none'}")

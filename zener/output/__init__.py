@@ -1,0 +1,1 @@
+"""What a run writes: tables, frames, the summary and checkpoints."""

@@ -1,0 +1,101 @@
+"""The output folder of a run: who may write to it, and what may be resumed in it."""
+
+import fcntl
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from firedrake import COMM_WORLD
+
+from zener.errors import InputError
+from zener.output import checkpoint, records
+from zener.output.summary import SUMMARY
+
+CHECKPOINTS, RECORD = "checkpoint", "run.json"
+_OURS = (CHECKPOINTS, records.RECEIVERS, records.ENERGY, records.FIELDS, "fields", SUMMARY, RECORD)
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it until this process ends. Collective."""
+    with ExitStack() as stack:
+        fault = None
+        if COMM_WORLD.rank == 0:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                lock = stack.enter_context((folder / ".lock").open("a"))
+            except OSError as error:
+                fault = f"cannot write to the folder {folder}: {error.strerror}"
+            else:
+                try:
+                    fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    fault = f"another run is writing to {folder}"
+                except OSError:
+                    pass  # some cluster file systems have no locks
+        if fault := COMM_WORLD.bcast(fault):
+            raise InputError(fault)
+        yield
+
+
+def starting_point(
+    folder: Path, physics: dict[str, Any], *, resume: bool, overwrite: bool
+) -> checkpoint.Checkpoint | None:
+    """The checkpoint to go on from, or None to start at time 0. It changes no file. Collective."""
+    present = COMM_WORLD.bcast([name for name in _OURS if (folder / name).exists()])
+    if overwrite or not present:
+        return None
+    if not resume:
+        raise InputError(
+            f"{folder} already holds {', '.join(present)}; go on from it with --resume, "
+            "replace it with --overwrite, or choose another folder with -o"
+        )
+    found = checkpoint.latest(folder / CHECKPOINTS, COMM_WORLD)
+    if found is None:
+        # A run that died before its first checkpoint has nothing to lose.
+        if _recorded_status(folder) != "starting":
+            raise InputError(
+                f"{folder} has no checkpoint to resume from; replace it with --overwrite"
+            )
+        return None
+    changes = list(_changes(found.notes["physics"], physics, ""))
+    if changes:
+        raise InputError(
+            f"cannot resume, because the case has changed: {'; '.join(changes[:5])}. "
+            "Only the end time, the solver and [output] may change"
+        )
+    records.check_marks(folder, found.notes["marks"])
+    return found
+
+
+def clear(folder: Path) -> None:
+    """Remove what a run writes, the checkpoints first, and nothing else."""
+    for frame in (folder / "fields").glob("fields_*vtu"):
+        frame.unlink()
+    shutil.rmtree(folder / CHECKPOINTS / "draft", ignore_errors=True)
+    checkpoint.discard_after(folder / CHECKPOINTS, -1)
+    for name in _OURS:
+        if (folder / name).is_file():
+            (folder / name).unlink()
+
+
+def _recorded_status(folder: Path) -> str | None:
+    try:
+        return json.loads((folder / RECORD).read_text(encoding="utf-8"))["status"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _changes(old: Any, new: Any, key: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in dict.fromkeys([*old, *new]):
+            yield from _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True), 1):
+            yield from _changes(*pair, f"{key}[{number}]")
+    elif old != new:
+        before, after = ("not given" if value is None else str(value)[:80] for value in (old, new))
+        yield f"{key} was {before} and is {after}"

@@ -1,0 +1,19 @@
+"""The versions that a run is recorded with."""
+
+import platform
+from importlib import metadata
+
+import zener
+
+_PACKAGES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "matplotlib", "pydantic", "vtk")
+
+
+def versions() -> dict[str, str]:
+    """Of Python, zener and the packages that the output depends on."""
+    found = {"python": platform.python_version(), "zener": zener.__version__}
+    for name in _PACKAGES:
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            found[name] = "missing"
+    return found
