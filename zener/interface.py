@@ -9,6 +9,7 @@ from zener.model.conditions import (
     Absorbing,
     Displacement,
     PointForce,
+    PointMoment,
     Pressure,
     Roller,
     Traction,
@@ -17,5 +18,6 @@ from zener.model.expressions import ricker
 from zener.model.materials import Arm, Material
 from zener.model.problem import Problem
 from zener.model.stiffness import Stiffness
+from zener.model.tables import Table
 from zener.simulation import Simulation
 from zener.state import State

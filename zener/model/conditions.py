@@ -1,4 +1,4 @@
-"""Boundary conditions and point forces. A boundary with no condition is free of traction."""
+"""Boundary conditions and point sources. A boundary with no condition is free of traction."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,15 +28,20 @@ class Roller:
 class Absorbing:
     """σ n = -Z u', which lets out the waves that meet the boundary head on.
 
-    Z is the impedance of the adjoining solid at `frequency`, or its unrelaxed impedance.
+    Z is the impedance of the adjoining solid at `frequency`, or its unrelaxed impedance. With
+    `layer`, the cells within that distance of these flat sides are a perfectly matched layer, which
+    lets out waves from every direction.
     """
 
     on: Tags
     frequency: float | None = None
+    layer: float | None = None
 
     def __post_init__(self) -> None:
         if self.frequency is not None:
             positive("the frequency of an absorbing boundary", self.frequency)
+        if self.layer is not None:
+            positive("the thickness of a matched layer", self.layer)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +68,18 @@ class PointForce:
     force: Sequence[float] | Callable[[float], Sequence[Any]]
 
 
+@dataclass(frozen=True, eq=False)
+class PointMoment:
+    """The force -div(M δ) of a symmetric moment tensor M: numbers, or a function of a float time.
+
+    The identity is an explosion.
+    """
+
+    at: Sequence[float]
+    moment: Sequence[Sequence[float]] | Callable[[float], Sequence[Sequence[Any]]]
+
+
+Source = PointForce | PointMoment
 Support = Displacement | Roller | Absorbing
 SurfaceLoad = Traction | Pressure
 Condition = Support | SurfaceLoad

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from zener.errors import InputError
 from zener.mesh.parts import Region, boundary_facets, cell_vertices, check_mesh, region_cells, total
-from zener.model.conditions import Condition, PointForce
+from zener.model.conditions import Condition, Source
 from zener.model.expressions import Data
 from zener.model.materials import Material
 
@@ -26,8 +26,9 @@ class Problem:
     that is tested at cell centres.
 
     `body_force` is per unit volume. The solid starts at rest by default, and its stress starts at
-    D ε(`initial_displacement`) unless `initial_stress` is given. `interface_stress` is a tensor
-    whose jumps in traction between materials are imposed on σ, as in the paper's Table 3.
+    D ε(`initial_displacement`) unless `initial_stress` is given. `prestress` adds to that, and
+    never relaxes. `interface_stress` is a tensor whose jumps in traction between materials are
+    imposed on σ, as in the paper's Table 3.
     """
 
     mesh: MeshGeometry
@@ -35,11 +36,12 @@ class Problem:
     boundaries: Sequence[Condition] = ()
     _: KW_ONLY
     body_force: Data = None
-    point_forces: Sequence[PointForce] = ()
+    point_forces: Sequence[Source] = ()
     initial_displacement: Data = None
     initial_velocity: Data = None
     initial_stress: Data = None
     interface_stress: Data = None
+    prestress: Data = None
 
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
@@ -48,9 +50,10 @@ class Problem:
         self.material_of_cell  # noqa: B018  (computing it checks the regions)
         if not _is_list_of(self.boundaries, Condition):
             raise InputError(f"boundaries must be a list of conditions, got {self.boundaries!r}")
-        if not _is_list_of(self.point_forces, PointForce):
+        if not _is_list_of(self.point_forces, Source):
             raise InputError(
-                f"point_forces must be a list of PointForce, got {self.point_forces!r}"
+                "point_forces must be a list of PointForce or PointMoment, "
+                f"got {self.point_forces!r}"
             )
         for condition in self.boundaries:
             boundary_facets(self.mesh, condition.on)
