@@ -29,10 +29,10 @@ def test_an_interrupted_sweep_keeps_its_runs_until_a_dependency_changes(tmp_path
     source.write_text("one")
     with pytest.raises(SystemExit, match="error: stopped"):
         sweep()
-    assert not (tmp_path / "tests.csv").exists()
+    assert not (tmp_path / "study.csv").exists()
     sweep()
     assert calls == [2, 4, 12, 12]
-    table = pd.read_csv(tmp_path / "tests.csv")
+    table = pd.read_csv(tmp_path / "study.csv")
     assert list(table) == ["power", "n", "e_p", "rate_p"]
     assert list(table["rate_p"][1:]) == [1.5, 1.5]
     source.write_text("two")
@@ -43,7 +43,7 @@ def test_an_interrupted_sweep_keeps_its_runs_until_a_dependency_changes(tmp_path
 def test_a_case_runs_no_finer_than_its_own_levels(tmp_path):
     sweep = Sweep(lambda n, d: {}, [2], [Case({"d": 2}), Case({"d": 3}, [2, 4])])
     sweep.main(["--levels", "4", "8", "--out", str(tmp_path)])
-    assert (tmp_path / "tests.csv").read_text().split() == ["d,n", "2,4", "2,8", "3,4"]
+    assert (tmp_path / "study.csv").read_text().split() == ["d,n", "2,4", "2,8", "3,4"]
 
 
 @pytest.mark.parametrize("level", ["7", "0", "-2", "x"])
