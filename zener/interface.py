@@ -4,7 +4,7 @@
 
 from zener.errors import InputError, Notice, SolverError, ZenerError
 from zener.mesh.box import box
-from zener.mesh.gmsh import read_gmsh
+from zener.mesh.reading import read_gmsh, read_mesh
 from zener.model.conditions import (
     Absorbing,
     Displacement,

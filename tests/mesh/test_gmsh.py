@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from tests.conftest import ROOT
 from zener import InputError, Material, Problem, Roller, Stiffness, read_gmsh
-from zener.mesh.gmsh import read_triangulation
 from zener.mesh.parts import boundary_facets, cell_vertices, region_cells
+from zener.mesh.reading import read_triangulation
 
 SOLID = Material(1, Stiffness.from_lame(1, 1))
 SQUARES = """

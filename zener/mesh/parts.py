@@ -1,5 +1,6 @@
 """The regions and boundaries of a mesh, by name or number."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -8,11 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import ufl
-from firedrake import (
-    Function,
-    FunctionSpace,
-    MeshGeometry,
-)
+from firedrake import BrokenElement, FiniteElement, Function, FunctionSpace, MeshGeometry
 from mpi4py import MPI
 from numpy.typing import NDArray
 from ufl.core.expr import Expr
@@ -22,6 +19,7 @@ from zener.errors import InputError
 Tag = int | str
 Tags = Tag | Sequence[Tag]
 Region: TypeAlias = Tags | ufl.classes.Condition | None  # None is the whole mesh
+Side: TypeAlias = Tags | ufl.classes.Condition  # a condition is tested at the centres of facets
 
 WHOLE_BOUNDARY = "on_boundary"
 
@@ -52,10 +50,23 @@ def check_mesh(mesh: MeshGeometry) -> None:
         raise InputError(f"the mesh must be of triangles or tetrahedra, got {cell} cells")
     if mesh.geometric_dimension != mesh.topological_dimension:
         raise InputError("a mesh of triangles must have two coordinates, got a surface in 3D")
-    if mesh.coordinates.ufl_element().embedded_superdegree != 1:
-        raise InputError("the mesh must have straight cells, got curved ones")
+    _check_coordinates(mesh)
     if mesh.comm.allreduce(mesh.cell_set.size, MPI.MIN) == 0:
         raise InputError(f"the mesh has too few cells for {mesh.comm.size} ranks; use fewer ranks")
+
+
+def _check_coordinates(mesh: MeshGeometry) -> None:
+    element = mesh.coordinates.ufl_element()
+    if element.embedded_superdegree != 1:
+        raise InputError(
+            "the mesh must have straight cells, got curved ones: its coordinates are of higher "
+            f"order (degree {element.embedded_superdegree})"
+        )
+    if element.family() != "Lagrange":
+        raise InputError(
+            "the mesh is periodic, or its coordinates are discontinuous for another reason, and "
+            "zener has no periodic conditions; use a plain mesh, with rollers on planes of symmetry"
+        )
 
 
 def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
@@ -65,6 +76,7 @@ def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
 
 def cell_vertices(mesh: MeshGeometry) -> NDArray[np.float64]:
     """The coordinates of this rank's cells: (cells, vertices, d). Collective."""
+    _check_coordinates(mesh)
     coordinates = mesh.coordinates
     return coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
 
@@ -131,8 +143,13 @@ def exterior_facets(mesh: MeshGeometry, number: int | None = None) -> NDArray[np
     return marked[: mesh.cell_set.size]
 
 
-def boundary_facets(mesh: MeshGeometry, on: Tags) -> NDArray[np.bool_]:
+def boundary_facets(mesh: MeshGeometry, on: Side) -> NDArray[np.bool_]:
     """Which facets, by cell and local number, make up `on`, no part of which may be empty."""
+    if isinstance(on, ufl.classes.Condition):
+        chosen = exterior_facets(mesh) & (_at_facet_centres(mesh, ufl.conditional(on, 1, 0)) > 0.5)
+        if not total(mesh, chosen):
+            raise InputError(f"the condition {on} holds at the centre of no facet of the boundary")
+        return chosen
     parts = []
     for tag in _as_list(on):
         number = None if tag == WHOLE_BOUNDARY else _number(tag, "boundary", boundary_names(mesh))
@@ -140,6 +157,13 @@ def boundary_facets(mesh: MeshGeometry, on: Tags) -> NDArray[np.bool_]:
         if not total(mesh, parts[-1]):
             raise InputError(f"boundary {tag!r} has no facet on the outside of the mesh")
     return np.logical_or.reduce(parts)
+
+
+def _at_facet_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:
+    """By cell and local number. The element's nodes are the centres of the facets, in order."""
+    element = BrokenElement(FiniteElement("CR", mesh.ufl_cell(), 1, variant="point"))
+    values = Function(FunctionSpace(mesh, element)).interpolate(expression)
+    return values.dat.data_ro[values.cell_node_map().values]
 
 
 def _labels(mesh: MeshGeometry, label: str, names: Mapping[str, int]) -> dict[int, str]:
@@ -157,11 +181,15 @@ def _as_list(tags: Tags) -> list[Tag]:
 
 
 def _number(tag: Tag, kind: str, known: Mapping[int, str]) -> int:
-    text = str(tag)
+    text = unicodedata.normalize(
+        "NFC", str(tag)
+    )  # macOS writes an accent as a character of its own
+    names = {number: unicodedata.normalize("NFC", name) for number, name in known.items() if name}
     for matches in (
         [number for number, name in known.items() if name and name == tag],
+        [number for number, name in names.items() if name == text and isinstance(tag, str)],
         [number for number in known if str(number) == text],
-        [number for number, name in known.items() if name and name.casefold() == text.casefold()],
+        [number for number, name in names.items() if name.casefold() == text.casefold()],
     ):
         if len(matches) == 1:
             return matches[0]

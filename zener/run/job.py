@@ -16,7 +16,7 @@ from zener.case.reading import blame, read_case
 from zener.case.schema import Case, MaterialTable
 from zener.errors import InputError
 from zener.mesh.box import box
-from zener.mesh.gmsh import read_triangulation
+from zener.mesh.reading import read_triangulation
 from zener.mesh.triangulation import Triangulation, distribute
 from zener.model.attenuation import default_arm_count
 from zener.model.problem import Problem

@@ -10,7 +10,7 @@ from firedrake import COMM_WORLD, MeshGeometry
 from mpi4py import MPI
 from numpy.typing import NDArray
 
-from zener.errors import InputError
+from zener.errors import InputError, positive
 from zener.mesh.msh import Contents, parse
 from zener.mesh.parts import Names
 from zener.mesh.triangulation import Triangulation, distribute
@@ -26,8 +26,22 @@ def read_gmsh(path: str | os.PathLike[str], comm: MPI.Comm = COMM_WORLD) -> Mesh
     return distribute(read_triangulation(Path(path), comm), comm)
 
 
-def read_triangulation(path: Path, comm: MPI.Comm) -> Triangulation | None:
+def read_mesh(
+    path: str | os.PathLike[str],
+    comm: MPI.Comm = COMM_WORLD,
+    *,
+    scale: float = 1.0,
+    merge: bool = False,
+) -> MeshGeometry:
+    """The mesh of a file. `scale` multiplies the coordinates; `merge` joins coincident nodes."""
+    return distribute(read_triangulation(Path(path), comm, scale=scale, merge=merge), comm)
+
+
+def read_triangulation(
+    path: Path, comm: MPI.Comm, *, scale: float = 1.0, merge: bool = False
+) -> Triangulation | None:
     """The file's arrays on rank 0. An error is raised on every rank."""
+    scale = positive("scale", scale)
     triangulation, fault = None, None
     if comm.rank == 0:
         try:
@@ -35,7 +49,7 @@ def read_triangulation(path: Path, comm: MPI.Comm) -> Triangulation | None:
                 raise InputError("there is no such file")
             if path.stat().st_size > LARGEST_FILE:
                 raise InputError(f"it is larger than the limit of {LARGEST_FILE >> 30} GiB")
-            triangulation = _triangulation(parse(path.read_bytes(), path), path)
+            triangulation = _triangulation(parse(path.read_bytes(), path), path, scale, merge)
         except (InputError, OSError) as error:
             fault = f"cannot use the mesh {path}: {error}"
     if fault := comm.bcast(fault):
@@ -43,7 +57,10 @@ def read_triangulation(path: Path, comm: MPI.Comm) -> Triangulation | None:
     return triangulation
 
 
-def _triangulation(contents: Contents, path: Path) -> Triangulation:
+def _triangulation(contents: Contents, path: Path, scale: float, merge: bool) -> Triangulation:
+    contents.points = contents.points * scale
+    if merge:
+        _merge(contents)
     d = max((block.dimension for block in contents.blocks if len(block.nodes)), default=0)
     if d < 2:
         raise InputError(
@@ -78,6 +95,14 @@ def _triangulation(contents: Contents, path: Path) -> Triangulation:
         {g: np.concatenate(parts) for g, parts in kind.items()} for kind in (regions, boundaries)
     ]
     return Triangulation(vertices, cells, joined[0], joined[1], Names(*names))
+
+
+def _merge(contents: Contents) -> None:
+    grid = np.round(contents.points / np.ptp(contents.points, axis=0).max(initial=1e-300), 9)
+    _, first, place = np.unique(grid, axis=0, return_index=True, return_inverse=True)
+    kept = dict(zip(contents.tags.tolist(), contents.tags[first[place]].tolist(), strict=True))
+    for block in contents.blocks:
+        block.nodes.flat[:] = [kept.get(tag, tag) for tag in block.nodes.flat]
 
 
 def _vertices(contents: Contents, used: NDArray[np.int64], d: int) -> NDArray[np.float64]:
