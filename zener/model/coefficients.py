@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from firedrake import MeshGeometry
 from numpy.typing import NDArray
-from ufl.core.expr import Expr
 
 from zener.errors import InputError
-from zener.mesh.parts import at_cell_centres
+from zener.mesh.parts import at_cell_centres, cell_vertices
+from zener.model import voigt
+from zener.model.materials import Material
 from zener.model.problem import Problem
-from zener.model.stiffness import Stiffness
+from zener.model.varying import CellError, Known, above_zero, evaluate, expressions
+from zener.model.voigt import Array
 
-Array = NDArray[np.float64]
+_BATCH = 4096  # groups at a time, whose matrices then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -33,36 +36,80 @@ class Coefficients:
 def coefficients(problem: Problem) -> Coefficients:
     """Evaluate and check the materials at the centres of the cells. Collective."""
     mesh, owner, d = problem.mesh, problem.material_of_cell, problem.dimension
-    materials = [material for _, material in problem.regions]
-    times = np.ones((len(owner), max(len(material.arms) for material in materials)))
-    springs = np.zeros((1 + times.shape[1], len(materials), d * d, d * d))
-    rows = np.zeros((*springs.shape[:2], 4))
-    for index, material in enumerate(materials):
-        for slot, spring in enumerate([material.stiffness, *(a.stiffness for a in material.arms)]):
-            springs[slot, index], rows[slot, index] = spring.tensor(d), _out_of_plane(spring)
-        for slot, arm in enumerate(material.arms):
-            time, inside = arm.relaxation_time, owner == index
-            times[inside, slot] = (
-                at_cell_centres(mesh, time)[inside] if isinstance(time, Expr) else time
-            )
-    wrong = mesh.comm.allreduce(times[~(np.isfinite(times) & (times > 0))][:1].tolist())
-    if wrong:
-        raise InputError(
-            f"relaxation_time must be positive and finite in every cell, got {wrong[0]}"
-        )
-    groups, group = np.unique(np.column_stack([owner, times]), axis=0, return_inverse=True)
-    which = groups[:, 0].astype(np.intp)
-    density = np.array([float(material.density) for material in materials])[which]
-    return Coefficients(
-        group,
-        which,
-        density,
-        springs[0, which],
-        springs[1:, which],
-        groups[:, 1:].T,
-        rows[:, which],
+    samples = [
+        _Samples(material.in_dimension(d), mesh, np.flatnonzero(owner == index))
+        for index, (_, material) in enumerate(problem.regions)
+    ]
+    counts = [len(sample.first_cells) for sample in samples]
+    arms, groups = max(len(sample.material.arms) for sample in samples), sum(counts)
+    found = Coefficients(
+        group=np.empty(len(owner), np.intp),
+        material=np.repeat(np.arange(len(samples)), counts),
+        density=np.empty(groups),
+        relaxed=np.empty((groups, d * d, d * d)),
+        arms=np.zeros((arms, groups, d * d, d * d)),
+        relaxation_times=np.ones((arms, groups)),
+        out_of_plane=np.zeros((1 + arms, groups, 4)),
     )
+    for index, sample in enumerate(samples):
+        offset, fault = sum(counts[:index]), None
+        found.group[sample.cells] = offset + sample.group
+        for start in range(0, counts[index], _BATCH):
+            end = min(start + _BATCH, counts[index])
+            known = {key: values[start:end] for key, values in sample.values.items()}
+            try:
+                _fill(found, slice(offset + start, offset + end), sample.material, known, d)
+            except InputError as error:
+                fault = str(error), sample.first_cells[start + getattr(error, "index", 0)]
+                break
+        if mesh.comm.allreduce(fault is not None):
+            _refuse(mesh, index, fault)
+    return found
 
 
-def _out_of_plane(spring: Stiffness) -> Array:
-    return spring.out_of_plane() if len(spring.voigt) == 6 else np.full(4, np.nan)
+class _Samples:
+    """The expressions of a material in its cells, which are grouped by equal values."""
+
+    def __init__(self, material: Material, mesh: MeshGeometry, cells: NDArray[np.intp]) -> None:
+        self.material, self.cells = material, cells
+        data = [spring.voigt for spring in material.springs]
+        data += [material.density, *(arm.relaxation_time for arm in material.arms)]
+        distinct = {id(expression): expression for expression in expressions(*data)}
+        columns = [at_cell_centres(mesh, expression)[cells] for expression in distinct.values()]
+        order = np.lexsort(columns[::-1]) if columns else np.arange(len(cells))
+        new = np.arange(len(cells)) == 0
+        for column in columns:
+            new[1:] |= column[order[1:]] != column[order[:-1]]
+        self.group = np.empty(len(cells), np.intp)
+        self.group[order] = np.cumsum(new) - 1
+        self.first_cells = cells[order[new]]
+        self.values = {
+            key: column[order[new]] for key, column in zip(distinct, columns, strict=True)
+        }
+
+
+def _fill(found: Coefficients, part: slice, material: Material, known: Known, d: int) -> None:
+    density = np.nan if material.density is None else above_zero("density", material.density)
+    found.density[part] = evaluate(density, known)
+    matrices = [evaluate(material.stiffness.voigt, known)]
+    for slot, arm in enumerate(material.arms):
+        try:
+            time = above_zero("relaxation_time", arm.relaxation_time)
+            found.relaxation_times[slot, part] = evaluate(time, known)
+            matrices.append(evaluate(arm.stiffness.voigt, known))
+        except CellError as error:
+            raise CellError(f"arm {slot + 1}: {error}", error.index) from None
+    material.check_cells(matrices, d, plane=d == 2)
+    for matrix, tensors, rows in zip(
+        matrices, [found.relaxed, *found.arms], found.out_of_plane, strict=False
+    ):
+        tensors[part], rows[part] = voigt.tensor(matrix, d), voigt.out_of_plane(matrix)
+
+
+def _refuse(mesh: MeshGeometry, index: int, fault: tuple[str, int] | None) -> None:
+    """Raise on every rank the fault that the first of them found."""
+    vertices, message = cell_vertices(mesh), ""
+    if fault:
+        centre = ", ".join(f"{x:.6g}" for x in vertices[fault[1]].mean(axis=0))
+        message = f"material {index + 1}: {fault[0]}, in the cell at ({centre})"
+    raise InputError(next(filter(None, mesh.comm.allgather(message))))

@@ -3,60 +3,70 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from ufl.core.expr import Expr
 
-from zener.errors import InputError, counting, positive
-from zener.model import attenuation
-from zener.model.stiffness import ROUND_OFF, Stiffness
+from zener.errors import InputError, finite, positive
+from zener.model import attenuation, voigt
+from zener.model.stiffness import Stiffness
+from zener.model.varying import Scalar, above_zero, derive, not_negative, require, varies
+from zener.model.voigt import Array
 
-Pair = tuple[NDArray[np.float64], NDArray[np.float64]]
+Pair = tuple[Array, Array]
+PronyTerm = Mapping[str, Scalar] | Sequence[Scalar]
+
+_SUM_ROUND_OFF = 1e-9  # weights that sum to 1 within this are meant to
 
 
 @dataclass(frozen=True, eq=False)
 class Arm:
     """A spring E and a dashpot in series, whose stress obeys ζ + ω ζ' = ω E ε(u').
 
-    E may be semi-definite. `relaxation_time` is a number, or a scalar UFL expression or Firedrake
-    function, of which each cell takes the value at its centre.
+    E may be semi-definite, or zero. `relaxation_time` is a number, or a scalar UFL expression or
+    Firedrake function, of which each cell takes the value at its centre.
     """
 
     stiffness: Stiffness
-    relaxation_time: float | Expr
+    relaxation_time: Scalar
 
     def __post_init__(self) -> None:
         _require_stiffness(self.stiffness)
         self.stiffness.check_sign("the stiffness of an arm", 2, definite=False)
-        if not isinstance(self.relaxation_time, Expr):
-            positive("relaxation_time", self.relaxation_time)
-        elif self.relaxation_time.ufl_shape:
-            shape = self.relaxation_time.ufl_shape
-            raise InputError(f"relaxation_time must be a scalar, got shape {shape}")
+        above_zero("relaxation_time", self.relaxation_time)
 
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A solid of this density and relaxed (long-term) stiffness C. With no arms it is elastic."""
+    """A solid of this density and relaxed (long-term) stiffness C. With no arms it is elastic.
 
-    density: float
+    C may be semi-definite, for a solid that flows, if C + Σ E is definite. The density may be an
+    expression in space, or None for a simulation without inertia.
+    """
+
+    density: Scalar
     stiffness: Stiffness
     arms: Sequence[Arm] = ()
+    _refit: Callable[[int], Material] | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        positive("density", self.density)
+        if self.density is not None:
+            above_zero("density", self.density)
         _require_stiffness(self.stiffness)
-        self.stiffness.check_sign("the relaxed stiffness", 2, definite=True)
-        if not isinstance(self.arms, Sequence) or not all(isinstance(a, Arm) for a in self.arms):
-            raise InputError(f"arms must be a list of zener.Arm, got {self.arms!r}")
-        object.__setattr__(self, "arms", tuple(self.arms))
+        object.__setattr__(self, "arms", _checked_arms(self.arms))
+        self.check_cells([spring.voigt for spring in self.springs], 2, plane=False)
 
     @classmethod
     def zener(
-        cls, density: float, relaxed: Stiffness, unrelaxed: Stiffness, relaxation_time: float | Expr
+        cls,
+        density: Scalar,
+        relaxed: Stiffness,
+        unrelaxed: Stiffness,
+        relaxation_time: Scalar,
     ) -> Material:
         """The paper's solid σ + ω σ' = C ε(u) + ω D ε(u'), with C relaxed and D unrelaxed."""
         _require_stiffness(relaxed)
@@ -66,80 +76,148 @@ class Material:
         return cls(density, relaxed, [Arm(arm, relaxation_time)])
 
     @classmethod
+    def from_unrelaxed(cls, density: Scalar, unrelaxed: Stiffness, arms: Sequence[Arm]) -> Material:
+        """The solid of this instantaneous stiffness, of which the arms' share relaxes away."""
+        _require_stiffness(unrelaxed)
+        shares = sum((arm.stiffness for arm in _checked_arms(arms)), 0 * unrelaxed)
+        relaxed = derive(voigt.remainder, unrelaxed.voigt, shares.voigt)
+        return cls(
+            density, Stiffness(relaxed, "what the arms leave of the instantaneous one"), arms
+        )
+
+    @classmethod
+    def prony(
+        cls,
+        density: Scalar,
+        stiffness: Stiffness,
+        terms: Sequence[PronyTerm],
+        *,
+        moduli: str,
+    ) -> Material:
+        """A Prony series, G(t) = G₀ (1 - Σ g (1 - exp(-t / tau))), and likewise K(t) with k.
+
+        A term is (g, k, tau), or a mapping with those keys, in which g and k are 0 by default.
+        `moduli` says whether `stiffness` is the "instantaneous" or the "long-term" one.
+        """
+        _require_stiffness(stiffness)
+        if moduli not in ("instantaneous", "long-term"):
+            raise InputError(f'moduli must be "instantaneous" or "long-term", got {moduli!r}')
+        if not isinstance(terms, Sequence | np.ndarray):
+            raise InputError(f"prony must be a list of terms, got {terms!r}")
+        series = [_prony_term(term, f"prony[{n}]") for n, term in enumerate(terms, 1)]
+        left = [_weight_left(n, [term[i] for term in series], moduli) for i, n in enumerate("gk")]
+        whole = left if moduli == "long-term" else [1.0, 1.0]
+
+        def share(g: float, k: float) -> Stiffness:
+            factors = g / whole[0], k / whole[1]
+            return Stiffness(derive(voigt.weighted, stiffness.voigt, *factors), stiffness.origin)
+
+        stiffness.check_sign(f"the {moduli} stiffness", 2, definite=True)
+        return cls(density, share(*left), [Arm(share(g, k), tau) for g, k, tau in series])
+
+    @classmethod
     def from_wave_speeds(
         cls,
-        density: float,
-        vp: float,
-        vs: float,
+        density: Scalar,
+        vp: Scalar,
+        vs: Scalar,
         *,
         qp: float | None = None,
         qs: float | None = None,
+        qkappa: float | None = None,
+        qmu: float | None = None,
         reference_frequency: float | None = None,
         band: Sequence[float] | None = None,
         arm_count: int | None = None,
     ) -> Material:
-        """An isotropic solid with arms fitted to constant `qp` and `qs` over `band`.
+        """An isotropic solid with arms fitted to constant Q over `band`; without Q it is elastic.
 
-        `vp` and `vs` are the phase speeds at `reference_frequency`; frequencies are in cycles per
-        unit time. Without Q the solid is elastic. `quality_factors` gives the Q achieved.
+        Q is `qp` and `qs`, or else `qmu` and, if there is loss in bulk, `qkappa`. `vp` and `vs` are
+        the phase speeds at `reference_frequency`; frequencies are in cycles per unit time.
+        `quality_factors` gives the Q achieved.
         """
-        p_modulus = positive("density", density) * positive("vp", vp) ** 2
-        s_modulus = density * positive("vs", vs) ** 2
-        if vp <= vs:
-            raise InputError(f"vp must exceed vs, got vp = {vp}, vs = {vs}")
-        given = {"qp": qp, "qs": qs, "reference_frequency": reference_frequency, "band": band}
-        missing = [name for name, value in given.items() if value is None]
-        if len(missing) == len(given) and arm_count is None:
-            return cls(density, _from_wave_moduli(p_modulus, s_modulus))
-        if missing or band is None:
+        if density is None:
+            raise InputError("density is needed to turn vp and vs into moduli")
+        given = above_zero("density", density), above_zero("vp", vp), above_zero("vs", vs)
+        p, s = derive(_p_modulus, *given), derive(lambda rho, _, v: rho * v**2, *given)
+        by_bulk = qkappa is not None or qmu is not None
+        if by_bulk and (qp is not None or qs is not None):
+            raise InputError("give qp and qs, or qkappa and qmu, but not some of each")
+        needed: dict[str, Any] = {"qmu": qmu} if by_bulk else {"qp": qp, "qs": qs}
+        needed |= {"reference_frequency": reference_frequency, "band": band}
+        missing = [name for name, value in needed.items() if value is None]
+        if len(missing) == len(needed) and arm_count is None and not by_bulk:
+            return cls(density, _from_wave_moduli(p, s))
+        if missing:
             raise InputError(f"a fit to constant Q also needs {', '.join(missing)}")
-        limits = _checked_band(band)
-        count = attenuation.default_arm_count(limits) if arm_count is None else arm_count
-        times = attenuation.relaxation_times(limits, counting("arm_count", count))
-        at = positive("reference_frequency", reference_frequency)
-        p, p_arms = attenuation.fit_modulus(p_modulus, positive("qp", qp), at, limits, times)
-        s, s_arms = attenuation.fit_modulus(s_modulus, positive("qs", qs), at, limits, times)
-        if (p_arms < s_arms * (1 - ROUND_OFF)).any():
-            raise InputError(
-                f"qp = {qp} and qs = {qs} would make compression gain energy: qp / qs must stay "
-                f"below about (vp / vs)² = {(vp / vs) ** 2:.3g} in 2D, and 3/4 of that in 3D"
+        fit = attenuation.ConstantQ(needed["reference_frequency"], needed["band"], arm_count)
+
+        @cache
+        def fitted(dimension: int) -> Material:
+            if by_bulk:
+                bulk = math.inf if qkappa in (None, math.inf) else positive("qkappa", qkappa)
+                springs = derive(fit.by_bulk_shear, p, s, bulk, positive("qmu", qmu))
+            else:
+                qualities = positive("qp", qp), positive("qs", qs)
+                springs = derive(fit.by_waves, p, s, *qualities, dimension)
+            relaxed, *others = (
+                _from_wave_moduli(*(derive(partial(_entry, i, j), springs) for i in range(2)))
+                for j in range(1 + len(fit.times))
             )
-        arms = [
-            Arm(_from_wave_moduli(*moduli), float(time))
-            for *moduli, time in zip(p_arms, s_arms, times, strict=True)
-        ]
-        return cls(density, _from_wave_moduli(p, s), arms)
+            return cls(density, relaxed, [*map(Arm, others, fit.times.tolist())], _refit=fitted)
+
+        return fitted(2)
 
     @property
     def unrelaxed(self) -> Stiffness:
         """The instantaneous stiffness D = C + Σ E."""
         return sum((arm.stiffness for arm in self.arms), self.stiffness)
 
+    @property
+    def springs(self) -> list[Stiffness]:
+        """C, then the E of each arm."""
+        return [self.stiffness, *(arm.stiffness for arm in self.arms)]
+
+    def in_dimension(self, dimension: int) -> Material:
+        """Itself; but a Qp that means no loss in bulk is fitted anew for 3D, where that differs."""
+        return self._refit(dimension) if self._refit else self
+
     def check(self, dimension: int) -> None:
         """Refuse a material that cannot be used in this dimension."""
-        self.stiffness.check("the relaxed stiffness", dimension, definite=True)
-        for number, arm in enumerate(self.arms, 1):
-            arm.stiffness.check(f"the stiffness of arm {number}", dimension, definite=False)
+        solid = self.in_dimension(dimension)
+        solid.check_cells([s.voigt for s in solid.springs], dimension, plane=dimension == 2)
+
+    def check_cells(self, matrices: Sequence[Any], dimension: int, *, plane: bool) -> None:
+        """Refuse these values of the Voigt matrices of `springs`. Those that still vary pass."""
+        flows = f"{voigt.DEFINITE}, or semi-definite in a solid that flows"
+        rules = [flows if self.arms else voigt.DEFINITE, *[voigt.SEMI_DEFINITE] * len(self.arms)]
+        for slot, (spring, matrix) in enumerate(zip(self.springs, matrices, strict=True)):
+            name = f"the stiffness of arm {slot}" if slot else "the relaxed stiffness"
+            if not varies(matrix):
+                if plane:
+                    voigt.check_plane(matrix, name, str(spring))
+                voigt.check_sign(matrix, name, str(spring), dimension, rules[slot])
+        if self.arms and not any(map(varies, matrices)):
+            name, shown = "the instantaneous stiffness", f"{self.stiffness} with the arms"
+            voigt.check_sign(reduce(voigt.add, matrices), name, shown, dimension, voigt.DEFINITE)
 
     def complex_moduli(self, frequency: ArrayLike) -> NDArray[np.complex128]:
         """The moduli of P and S waves along x, for time dependence exp(iwt); last axis (P, S)."""
         times = [arm.relaxation_time for arm in self.arms]
-        if any(isinstance(time, Expr) for time in times):
-            raise InputError("wave speeds and Q need relaxation times that are numbers")
-        springs = [self.stiffness, *(arm.stiffness for arm in self.arms)]
-        moduli = np.array([spring.voigt.diagonal()[[0, -1]] for spring in springs])
+        if any(map(varies, [*times, *(spring.voigt for spring in self.springs)])):
+            raise InputError("wave speeds and Q need moduli and relaxation times that are numbers")
+        moduli = np.array([spring.voigt.diagonal()[[0, -1]] for spring in self.springs])
         return moduli[0] + attenuation.arm_response(frequency, times) @ moduli[1:]
 
     def wave_speeds(self, frequency: ArrayLike) -> Pair:
         """The phase speeds (vp, vs) along x; frequency 0 gives the relaxed ones."""
-        slowness = np.sqrt(self.density / self.complex_moduli(frequency)).real
-        return 1 / slowness[..., 0], 1 / slowness[..., 1]
+        density = finite("for wave speeds, density", self.density)
+        speeds = attenuation.phase_speed(self.complex_moduli(frequency), density)
+        return speeds[..., 0], speeds[..., 1]
 
     def quality_factors(self, frequency: ArrayLike) -> Pair:
         """(Qp, Qs) = Re M / Im M along x; infinite where nothing is lost."""
-        moduli = self.complex_moduli(frequency)
-        quality = np.full(moduli.shape, math.inf)
-        np.divide(moduli.real, moduli.imag, out=quality, where=moduli.imag > 0)
+        quality = attenuation.quality_factor(self.complex_moduli(frequency))
         return quality[..., 0], quality[..., 1]
 
 
@@ -148,11 +226,46 @@ def _require_stiffness(value: object) -> None:
         raise InputError(f"expected a Stiffness, such as Stiffness.from_lame(1, 1), got {value!r}")
 
 
-def _from_wave_moduli(p_modulus: float, s_modulus: float) -> Stiffness:
-    return Stiffness.from_lame(p_modulus - 2 * s_modulus, s_modulus)
+def _checked_arms(arms: Sequence[Arm]) -> tuple[Arm, ...]:
+    if not isinstance(arms, Sequence) or not all(isinstance(arm, Arm) for arm in arms):
+        raise InputError(f"arms must be a list of zener.Arm, got {arms!r}")
+    return tuple(arms)
 
 
-def _checked_band(band: Sequence[float]) -> tuple[float, float]:
-    if len(band) != 2 or positive("band", band[0]) >= positive("band", band[1]):
-        raise InputError(f"band must be two frequencies, the lower first, got {list(band)}")
-    return float(band[0]), float(band[1])
+def _prony_term(term: PronyTerm, name: str) -> tuple[float, float, Scalar]:
+    if isinstance(term, Mapping) and "tau" in term and set(term) <= {"g", "k", "tau"}:
+        term = term.get("g", 0.0), term.get("k", 0.0), term["tau"]
+    if not isinstance(term, Sequence | np.ndarray) or len(term) != 3:
+        raise InputError(f"{name} must be (g, k, tau), or a mapping with those keys, got {term!r}")
+    g, k = (not_negative(f"{name}.{n}", finite(f"{name}.{n}", term[i])) for i, n in enumerate("gk"))
+    above_zero(f"{name}.tau", term[2])
+    return g, k, term[2]
+
+
+def _weight_left(name: str, weights: list[float], moduli: str) -> float:
+    """The share of an instantaneous modulus that never relaxes."""
+    left = 1 - math.fsum(weights)
+    if left < -_SUM_ROUND_OFF:
+        raise InputError(
+            f"prony: the weights {name} sum to {1 - left:.10g}, which is above 1; each is a "
+            "fraction of the instantaneous modulus, not a modulus or a percentage"
+        )
+    if left <= _SUM_ROUND_OFF and moduli == "long-term":
+        raise InputError(
+            f"prony: the weights {name} sum to 1, so that modulus relaxes to nothing; give the "
+            'instantaneous moduli, with moduli = "instantaneous"'
+        )
+    return left if left > _SUM_ROUND_OFF else 0.0
+
+
+def _p_modulus(density: Any, vp: Any, vs: Any) -> Any:
+    require(np.greater(vp, vs), "vp must exceed vs, got vp = {:g}, vs = {:g}", vp, vs)
+    return density * vp**2
+
+
+def _from_wave_moduli(p: Scalar, s: Scalar) -> Stiffness:
+    return Stiffness.from_lame(derive(lambda p, s: p - 2 * s, p, s), s)
+
+
+def _entry(row: int, column: int, array: Array) -> Any:
+    return array[..., row, column][()]

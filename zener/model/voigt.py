@@ -1,0 +1,127 @@
+"""Voigt matrices as plain arrays: one, or a stack with one for each cell."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zener.errors import InputError
+from zener.model.varying import require
+
+Array = NDArray[np.float64]
+
+ROUND_OFF = 1e-12  # an eigenvalue this small beside the largest counts as zero
+DEFINITE, SEMI_DEFINITE = "positive definite", "positive semi-definite"
+# The Voigt row of each tensor component ij, in the order xx, yy, zz, yz, xz, xy (2D: xx, yy, xy).
+_ROW = {2: [0, 2, 2, 1], 3: [0, 5, 4, 5, 1, 3, 4, 3, 2]}
+_IN_PLANE, _ANTI_PLANE = [0, 1, 5], [3, 4]
+_LAME = np.array([np.pad(np.ones((3, 3)), (0, 3)), np.diag([2.0, 2, 2, 1, 1, 1])])
+
+
+def isotropic(lam: Any, mu: Any) -> Array:
+    """τ -> 2μ τ + λ tr(τ) I."""
+    return np.tensordot(np.stack(np.broadcast_arrays(lam, mu), axis=-1), _LAME, 1)
+
+
+def symmetric(matrix: Array) -> Array:
+    """`matrix` without the round-off by which it may differ from its transpose."""
+    mirror = matrix.swapaxes(-1, -2)
+    gap = np.abs(matrix - mirror).max(axis=(-1, -2))
+    message = "a Voigt matrix must be symmetric, but two mirrored entries differ by {:g}"
+    require(gap <= 1e-10 * _largest(matrix), message, gap)
+    return (matrix + mirror) / 2
+
+
+def in_dimension(matrix: Array, dimension: int) -> Array:
+    """All of it in 3D, and the part that acts in plane strain in 2D."""
+    if matrix.shape[-1] == 3 * (dimension - 1):
+        return matrix
+    if dimension == 3:
+        raise InputError("a 3D mesh needs a 6 x 6 Voigt matrix, got a 3 x 3 one")
+    return _block(matrix, _IN_PLANE, _IN_PLANE)
+
+
+def add(first: Array, second: Array) -> Array:
+    """The sum, which is 3 x 3 if either is."""
+    if first.shape[-1] == second.shape[-1]:
+        return first + second
+    return in_dimension(first, 2) + in_dimension(second, 2)
+
+
+def remainder(whole: Array, part: Array) -> Array:
+    """The difference, with zeros where the two agree but for round-off."""
+    rest = add(whole, -part)
+    return np.where(np.abs(rest) <= 1e-14 * _largest(whole)[..., None, None], 0.0, rest)
+
+
+def weighted(matrix: Array, shear: float, bulk: float) -> Array:
+    """With its shear modulus and its 3D bulk modulus multiplied by these factors."""
+    if shear == bulk:
+        return shear * matrix
+    lam, mu, dimension = matrix[..., 0, 1], matrix[..., -1, -1], 1 + matrix.shape[-1] // 3
+    require(
+        _largest(matrix - in_dimension(isotropic(lam, mu), dimension)) <= 1e-6 * _largest(matrix),
+        "prony: an anisotropic stiffness has no one shear and bulk modulus, so k must equal g in "
+        "every term; or give each arm its own Voigt matrix",
+    )
+    scaled = isotropic(bulk * (lam + 2 * mu / 3) - 2 * shear * mu / 3, shear * mu)
+    return in_dimension(scaled, dimension)
+
+
+def tensor(matrix: Array, dimension: int) -> Array:
+    """The d² x d² matrix that acts on all tensors, flattened by rows.
+
+    The discrete stress is only weakly symmetric, so the map must cover skew tensors too. It
+    multiplies them by twice the mean shear modulus, as the isotropic formula does with 2μ.
+    """
+    matrix, rows = in_dimension(matrix, dimension), _ROW[dimension]
+    identity = np.eye(dimension**2)
+    transpose = identity[np.arange(dimension**2).reshape(dimension, -1).T.ravel()]
+    shear = matrix.diagonal(axis1=-1, axis2=-2)[..., dimension:].mean(axis=-1)
+    return _block(matrix, rows, rows) + np.multiply.outer(shear, identity - transpose)
+
+
+def out_of_plane(matrix: Array) -> Array:
+    """The row that gives σ_zz from a flattened plane strain; NaN for a 3 x 3 matrix."""
+    if matrix.shape[-1] == 3:
+        return np.full((*matrix.shape[:-2], 4), np.nan)
+    return matrix[..., 2, np.take(_IN_PLANE, _ROW[2])]
+
+
+def check_plane(matrix: Array, name: str, shown: str) -> None:
+    """Refuse a stiffness that plane strain does not suit."""
+    if matrix.shape[-1] == 6:
+        require(
+            ~_block(matrix, _IN_PLANE, _ANTI_PLANE).any(axis=(-1, -2)),
+            f"{name} couples in-plane strain to yz or xz shear, so {shown} is never in plane "
+            "strain; use a 3D mesh",
+        )
+
+
+def check_sign(matrix: Array, name: str, shown: str, dimension: int, rule: str) -> None:
+    """Refuse a negative eigenvalue, and under the rule DEFINITE a zero one too."""
+    matrix, sign = in_dimension(matrix, dimension), 1 if rule == DEFINITE else -1
+    if matrix.ndim > 2:  # a factorisation clears a stack several times as fast
+        size = np.einsum("...ii", matrix) / (1 if sign > 0 else 6)
+        shift = sign * (ROUND_OFF * np.abs(size) + 1e-200)
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(matrix - np.multiply.outer(shift, np.eye(matrix.shape[-1])))
+            return
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    least, zero = eigenvalues[..., 0], ROUND_OFF * np.abs(eigenvalues).max(axis=-1)
+    require(
+        least > zero if sign > 0 else least >= -zero,
+        f"{name} must be {rule}, but {shown} has the eigenvalue {{:.6g}} in {dimension}D",
+        least,
+    )
+
+
+def _block(matrix: Array, rows: list[int], columns: list[int]) -> Array:
+    size = matrix.shape[-1]
+    flat = matrix.reshape(*matrix.shape[:-2], size * size)
+    return flat.take(np.add.outer(np.multiply(size, rows), columns), axis=-1)
+
+
+def _largest(matrix: Array) -> Array:
+    return np.abs(matrix).max(axis=(-1, -2))
