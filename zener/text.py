@@ -2,6 +2,7 @@
 
 import codecs
 import warnings
+from pathlib import Path
 
 from zener.errors import InputError
 
@@ -14,6 +15,18 @@ _MARKS = {
 }
 # For each byte that UTF-8 had no use for, so that a file that mixes the two is read right too.
 _WINDOWS_1252 = {0xDC00 + b: bytes([b]).decode("cp1252", "replace") for b in range(0x80, 0x100)}
+
+
+def read_bytes(path: Path, limit: int, kind: str) -> bytes:
+    """All of a file of this kind, unless it is above `limit` bytes."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:  # ValueError: a name that no file can have
+        raise InputError(f"cannot read it: {getattr(error, 'strerror', error)}") from None
+    if len(data) > limit:
+        raise InputError(f"it is larger than the limit of {limit >> 20} MiB for {kind}")
+    return data
 
 
 def wide_encoding(data: bytes) -> str | None:

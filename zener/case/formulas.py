@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import ast
 import difflib
+import keyword
 import math
 import operator
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,11 @@ _TWO_ARGUMENTS = ("min", "max", "ricker")
 _VARIABLES = ("x", "y", "z", "t")
 
 
+def is_reserved(name: str) -> bool:
+    """Whether expressions have another use for this name."""
+    return name in (*_FUNCTIONS, *_VARIABLES, "pi") or keyword.iskeyword(name)
+
+
 @dataclass(frozen=True)
 class Formula:
     """An expression that has passed the whitelist."""
@@ -72,7 +78,7 @@ class Formula:
         if len(text) > LONGEST:
             raise InputError(f"the expression has {len(text)} characters; the limit is {LONGEST}")
         clean = " ".join(text.lower().replace("\N{MINUS SIGN}", "-").replace("^", "**").split())
-        if stray := re.search(r"[^a-z0-9 .,()+\-*/<>=!]", clean):
+        if stray := re.search(r"[^a-z0-9_ .,()+\-*/<>=!]", clean):
             raise InputError(f"{stray[0]!r} cannot be used in an expression, as in {text!r}")
         try:
             with warnings.catch_warnings():
@@ -92,12 +98,11 @@ class Formula:
             tree, clean.replace(" ", "") if not re.search(r"\b(and|or|not)\b", clean) else clean
         )
 
-    @property
-    def variables(self) -> set[str]:
-        """Which of x, y, z and t it uses."""
-        return {node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)} & {
-            *_VARIABLES
-        }
+    @cached_property
+    def names(self) -> set[str]:
+        """What it needs to be given: those of x, y, z and t that it uses, and tables."""
+        used = {node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)}
+        return used - {*_FUNCTIONS, "pi"}
 
     @property
     def is_condition(self) -> bool:
@@ -109,7 +114,7 @@ class Formula:
         for node in ast.walk(self.tree):
             if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "ricker":
                 frequency = Formula(node.args[1], self.text)
-                if not frequency.variables:
+                if not frequency.names:
                     yield abs(frequency.value({}))
 
     def value(self, variables: Mapping[str, Any]) -> Any:
@@ -124,12 +129,18 @@ class Formula:
         return self._evaluate(_truth, variables)
 
     def _evaluate(self, how: Callable[..., Any], variables: Mapping[str, Any]) -> Any:
-        if unknown := sorted(self.variables - set(variables)):
-            known = ", ".join(variables) or "no variable"
-            raise InputError(f"{self.text!r} uses {unknown[0]}, but here it can depend on {known}")
+        for name in sorted(self.names - set(variables)):
+            if name not in _VARIABLES:
+                raise _unknown(
+                    "function", name, [*_FUNCTIONS, *sorted({*variables} - {*_VARIABLES})]
+                )
+            known = ", ".join(v for v in _VARIABLES if v in variables) or "no variable"
+            raise InputError(f"{self.text!r} uses {name}, but here it can depend on {known}")
         try:
             with np.errstate(all="ignore"):
                 return how(self.tree, {"pi": math.pi, **variables})
+        except InputError:
+            raise
         except (ArithmeticError, ValueError, TypeError) as error:
             raise InputError(f"{self.text!r} has no finite real value: {error}") from None
 
@@ -176,6 +187,8 @@ def _children(node: ast.expr, text: str) -> list[ast.expr]:
             if all(map(_is_condition, operands)):
                 return operands
             raise InputError(f"'and', 'or' and 'not' work on comparisons, unlike in {source!r}")
+        case ast.Call(func=ast.Name(id=name), args=[_], keywords=[]) if not is_reserved(name):
+            return node.args  # a table, which is looked for when the formula is evaluated
         case ast.Call(func=ast.Name(id=name), keywords=[]) if name in _FUNCTIONS:
             wanted = 2 if name in _TWO_ARGUMENTS else 1
             if len(node.args) == wanted:
@@ -184,16 +197,22 @@ def _children(node: ast.expr, text: str) -> list[ast.expr]:
             raise InputError(
                 f"{name} takes {wanted} argument{'s' * (wanted - 1)}, not {source!r}{hint}"
             )
-        case ast.Name(id=name) | ast.Call(func=ast.Name(id=name), keywords=[]):
-            known = [*_FUNCTIONS] if isinstance(node, ast.Call) else [*_VARIABLES, "pi"]
-            close = difflib.get_close_matches({"ln": "log"}.get(name, name), known, 1)
-            hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}"
+        case ast.Call(func=ast.Name(id=name), keywords=[]):
             raise InputError(
-                f"unknown {'function' if isinstance(node, ast.Call) else 'name'} {name!r}; {hint}"
+                f"{_unknown('function', name, [*_FUNCTIONS])} (a table takes one argument)"
             )
+        case ast.Name(id=name):
+            unknown = _unknown("name", name, [*_VARIABLES, "pi"])
+            raise InputError(f"{unknown} (a table is called, as in {name}(t))")
         case ast.Tuple():
             raise InputError(f"{source!r} is ambiguous: {COMMA_HINT}")
     raise InputError(f"{source!r} is not allowed in an expression")
+
+
+def _unknown(kind: str, name: str, known: list[str]) -> InputError:
+    close = difflib.get_close_matches({"ln": "log"}.get(name, name), known, 1)
+    hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}"
+    return InputError(f"unknown {kind} {name!r}; {hint}")
 
 
 def _apply(operation: _Pair, *arguments: Any) -> Any:
@@ -237,9 +256,8 @@ def _number(node: ast.expr, variables: Mapping[str, Any]) -> Any:
             operand = _number(node.operand, variables)
             return -operand if isinstance(node.op, ast.USub) else operand
         case ast.Call(func=ast.Name(id=name)):
-            return _apply(
-                _FUNCTIONS[name], *(_number(argument, variables) for argument in node.args)
-            )
+            function = _FUNCTIONS.get(name) or (variables[name], variables[name])
+            return _apply(function, *(_number(argument, variables) for argument in node.args))
     truth = _truth(node, variables)
     return float(truth) if isinstance(truth, bool) else ufl.conditional(truth, 1.0, 0.0)
 

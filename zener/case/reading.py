@@ -2,8 +2,6 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -11,36 +9,19 @@ from pydantic_core import ErrorDetails
 
 from zener.case.formulas import COMMA_HINT
 from zener.case.schema import Case
+from zener.case.scope import blame
 from zener.errors import InputError
-from zener.text import decode
+from zener.text import decode, read_bytes
 
 LARGEST_FILE = 1024**2
 _MOST_ERRORS = 10
 _LONGEST_KEY = 50  # dotted parts; tomllib takes quadratic time and memory in them
 
 
-@contextmanager
-def blame(place: object) -> Iterator[None]:
-    """Put a file name or a key before each line of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
-
-
 def read_case(path: Path) -> Case:
     """The case in this file."""
     with blame(path):
-        try:
-            with path.open("rb") as file:
-                data = file.read(LARGEST_FILE + 1)
-        except OSError as error:
-            raise InputError(f"cannot read it: {error.strerror}") from None
-        if len(data) > LARGEST_FILE:
-            raise InputError(
-                f"it is larger than the limit of {LARGEST_FILE >> 20} MiB for a case file"
-            )
-        return parse_case(decode(data, path))
+        return parse_case(decode(read_bytes(path, LARGEST_FILE, "a case file"), path))
 
 
 def parse_case(text: str) -> Case:

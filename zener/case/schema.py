@@ -1,29 +1,30 @@
-"""The tables and keys of a case file; docs/case-files.md describes them."""
+"""A whole case, and its settings. Each table turns its own keys into the Python interface's terms.
 
-from typing import Annotated, Literal, Self
+docs/case-files.md describes the keys.
+"""
 
-from pydantic import Field, model_validator
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from zener.case.values import (
-    CHOICE,
-    ONE_OR_MORE,
-    Component,
-    Count,
-    Expression,
-    Name,
-    Number,
-    Positive,
-    Table,
-    Tags,
-    Where,
-)
+from pydantic import AfterValidator, Field, model_validator
+
+from zener.case.formulas import COMMA_HINT, is_reserved
+from zener.case.loads import BoundaryTable, InitialTable, LoadTable, SourceTable
+from zener.case.materials import MaterialTable
+from zener.case.scope import Scope, beside, blame
+from zener.case.table_files import read_table
+from zener.case.values import CHOICE, ONE_OR_MORE, Count, Name, Number, Positive, Table
+from zener.errors import InputError
+from zener.mesh.parts import boundary_facets, total
+from zener.model import tables
+from zener.model.conditions import Condition
+from zener.model.problem import Problem
 
 FORMAT = 1
 HIGHEST_DEGREE = 8
 FieldName = Literal["displacement", "velocity", "acceleration", "stress", "rotation", "von_mises"]
-
-_MODULI = (("lam", "mu"), ("young", "poisson"), ("bulk", "shear"), ("voigt",))
-_WAVE_KEYS = ("vp", "vs", "qp", "qs", "reference_frequency", "band", "arm_count")
 
 
 class MeshTable(Table):
@@ -56,107 +57,37 @@ class MethodTable(Table):
     petsc: dict[str, bool | int | float | str] = Field(default_factory=dict)
 
 
-class Moduli(Table):
-    """The ways to give a stiffness."""
+class FunctionTable(Table):
+    """[[table]]"""
 
-    lam: Number | None = Field(None, alias="lambda")
-    mu: Number | None = None
-    young: Number | None = None
-    poisson: Number | None = None
-    bulk: Number | None = None
-    shear: Number | None = None
-    voigt: list[list[Number]] | None = None
-
-    def moduli(self) -> tuple[str, ...]:
-        """The keys that are given, of all those ways."""
-        return tuple(self.given(*(name for way in _MODULI for name in way)))
-
-    def _require_one_way(self, *others: str) -> None:
-        if self.moduli() not in _MODULI:
-            ways = ["lambda and mu", "young and poisson", "bulk and shear", "voigt", *others]
-            got = ", ".join(self.moduli()).replace("lam", "lambda") or "none"
-            raise ValueError(f"give exactly one of: {'; '.join(ways)} (got {got})")
-
-
-class ArmTable(Moduli):
-    """[[material.arm]]"""
-
-    relaxation_time: Expression
+    name: Annotated[Name, AfterValidator(str.lower)]
+    points: list[list[Number]] | None = None
+    file: str | None = None
+    columns: list[Count] | None = Field(None, min_length=2, max_length=2)
+    decimal: Literal[".", ","] | None = None
 
     @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if self.moduli() != ("shear",):
-            self._require_one_way("shear alone")
+    def _usable(self) -> Self:
+        if not re.fullmatch("[a-z][a-z0-9_]*", self.name):
+            raise ValueError(f"name: use a to z, then also digits and _, got {self.name!r}")
+        if is_reserved(self.name):
+            raise ValueError(f"name: {self.name!r} has a meaning in expressions; choose another")
+        if len(self.given("points", "file")) != 1:
+            raise ValueError("give either points or file")
+        if self.points and (extra := self.given("columns", "decimal")):
+            raise ValueError(f"{extra[0]} goes with file")
+        for number, point in enumerate(self.points or [], 1):
+            if len(point) != 2:
+                hint = f"; {COMMA_HINT}" if len(point) > 2 else ""
+                raise ValueError(f"points[{number}] needs two numbers, got {len(point)}{hint}")
         return self
 
-
-class MaterialTable(Moduli):
-    """[[material]]"""
-
-    where: Where | None = None
-    region: Tags | None = None
-    density: Positive
-    arm: Annotated[list[ArmTable], ONE_OR_MORE] = Field(default_factory=list)
-    vp: Positive | None = None
-    vs: Positive | None = None
-    qp: Positive | None = None
-    qs: Positive | None = None
-    reference_frequency: Positive | None = None
-    band: list[Positive] | None = None
-    arm_count: Annotated[Count, Field(le=30)] | None = None
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if len(self.given("where", "region")) > 1:
-            raise ValueError("give where or region, not both")
-        if not self.given(*_WAVE_KEYS):
-            self._require_one_way("vp and vs")
-        elif self.moduli() or self.arm or self.vp is None or self.vs is None:
-            got = ", ".join(self.given(*_WAVE_KEYS))
-            raise ValueError(f"with {got}, give both vp and vs, and no moduli or arms")
-        return self
-
-
-class BoundaryTable(Table):
-    """[[boundary]]"""
-
-    on: Tags
-    displacement: list[Component] | None = None
-    traction: list[Expression] | None = None
-    pressure: Expression | None = None
-    roller: bool | None = None
-    absorbing: bool | None = None
-    frequency: Positive | None = None
-
-    @model_validator(mode="after")
-    def _has_a_condition(self) -> Self:
-        kinds = ("displacement", "traction", "pressure", "roller", "absorbing")
-        if not self.given(*kinds):
-            raise ValueError(f"give one of {', '.join(kinds)}")
-        if self.frequency and not self.absorbing:
-            raise ValueError("frequency goes with absorbing = true")
-        return self
-
-
-class LoadTable(Table):
-    """[load]"""
-
-    body_force: list[Expression] | None = None
-
-
-class SourceTable(Table):
-    """[[source]]"""
-
-    at: list[Number]
-    force: list[Expression]
-
-
-class InitialTable(Table):
-    """[initial]"""
-
-    displacement: list[Expression] | None = None
-    velocity: list[Expression] | None = None
-    stress: list[list[Expression]] | None = None
+    def function(self, case: Path) -> tables.Table:
+        """The function, for the case file at this path."""
+        with blame("points" if self.file is None else "file"):
+            if self.file is None:
+                return tables.Table(self.points or [])
+            return read_table(beside(case, self.file), columns=self.columns, decimal=self.decimal)
 
 
 class ReceiverTable(Table):
@@ -176,6 +107,15 @@ class OutputTable(Table):
     checkpoint_every: Count = 100
 
 
+@dataclass(frozen=True)
+class Posed:
+    """A case's problem, and by name its receivers' points and the `on` of each boundary."""
+
+    problem: Problem
+    receivers: dict[str, Any]
+    boundaries: dict[int | str, Any]
+
+
 class Case(Table):
     """A whole case file."""
 
@@ -183,6 +123,7 @@ class Case(Table):
     mesh: MeshTable
     time: TimeTable
     method: MethodTable = MethodTable.model_validate({})
+    table: Annotated[list[FunctionTable], ONE_OR_MORE] = Field(default_factory=list)
     material: Annotated[list[MaterialTable], ONE_OR_MORE] = Field(min_length=1)
     boundary: Annotated[list[BoundaryTable], ONE_OR_MORE] = Field(default_factory=list)
     load: LoadTable = LoadTable()
@@ -197,8 +138,53 @@ class Case(Table):
             raise ValueError(
                 f"format: this zener reads format {FORMAT}; upgrade it for {self.format}"
             )
-        names = [receiver.name for receiver in self.receiver]
-        for number, name in enumerate(names):
-            if name in names[:number]:
-                raise ValueError(f"receiver[{number + 1}].name: {name!r} is already taken")
+        for key in ("receiver", "table"):
+            taken = set()
+            for number, table in enumerate(getattr(self, key), 1):
+                if table.name in taken:
+                    raise ValueError(f"{key}[{number}].name: {table.name!r} is already taken")
+                taken.add(table.name)
+        for number, material in enumerate(self.material, 1):
+            if material.density is None:
+                raise ValueError(
+                    f"material[{number}].density: this key is required, unless "
+                    "method.inertia = false"
+                )
         return self
+
+    def tables(self, path: Path) -> dict[str, tables.Table]:
+        """The functions that expressions can call. `path` is that of the case file."""
+        functions = {}
+        for number, table in enumerate(self.table, 1):
+            with blame(f"table[{number}]"):
+                functions[table.name] = table.function(path)
+        return functions
+
+    def pose(self, scope: Scope) -> Posed:
+        """The case in the Python interface's terms. An error names the key that caused it."""
+        materials = []
+        for number, material in enumerate(self.material, 1):
+            with blame(f"material[{number}]"):
+                materials.append(material.pose(scope))
+        conditions: list[Condition] = []
+        labels: dict[int | str, Any] = {}
+        for number, boundary in enumerate(self.boundary, 1):
+            key = f"boundary[{number}]"
+            on = boundary.place(scope, key)
+            conditions += boundary.pose(scope, key, on)
+            for label, part in boundary.labels(on).items():
+                if labels.setdefault(label, part) is not part:
+                    _require_same_facets(scope, labels[label], part, f"{key}: the name {label!r}")
+        sources = [source.pose(scope, f"source[{n}]") for n, source in enumerate(self.source, 1)]
+        receivers = {
+            receiver.name: scope.point(f"receiver[{number}].at", receiver.at)
+            for number, receiver in enumerate(self.receiver, 1)
+        }
+        data = self.initial.pose(scope) | self.load.pose(scope)
+        problem = Problem(scope.mesh, materials, conditions, point_forces=sources, **data)
+        return Posed(problem, receivers, labels)
+
+
+def _require_same_facets(scope: Scope, first: Any, second: Any, name: str) -> None:
+    if total(scope.mesh, boundary_facets(scope.mesh, first) != boundary_facets(scope.mesh, second)):
+        raise InputError(f"{name} already stands for other facets")

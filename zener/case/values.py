@@ -4,6 +4,7 @@ import difflib
 import math
 import re
 import unicodedata
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from pydantic import (
@@ -49,10 +50,17 @@ def _count(value: object) -> int:
 
 def _expression(value: object) -> float | Formula:
     """A float if it has no variables."""
-    if not isinstance(value, str):
+    if not isinstance(value, str) or re.fullmatch(rf"\s*[+-]?{DECIMAL}\s*", value, re.ASCII):
         return _number(value)
     formula = Formula.parse(value)
-    return formula if formula.variables else formula.value({})
+    return formula if formula.names else formula.value({})
+
+
+def _positive_expression(value: object) -> float | Formula:
+    found = _expression(value)
+    if isinstance(found, float) and found <= 0:
+        raise ValueError(f"must be positive, got {value!r}")
+    return found
 
 
 def _component(value: object) -> float | Formula | None:
@@ -104,6 +112,7 @@ Count = Annotated[int, PlainValidator(_count)]
 Name = Annotated[str, PlainValidator(_name)]
 Tags = Annotated[Any, PlainValidator(_tags)]
 Expression = Annotated[Any, PlainValidator(_expression), _AS_TEXT]
+PositiveExpression = Annotated[Any, PlainValidator(_positive_expression), _AS_TEXT]
 Component = Annotated[Any, PlainValidator(_component), _AS_TEXT]
 Where = Annotated[Any, PlainValidator(_condition), _AS_TEXT]
 CHOICE = BeforeValidator(choice)
@@ -139,3 +148,12 @@ class Table(BaseModel):
     def given(self, *names: str) -> list[str]:
         """Those of these fields that have a value."""
         return [name for name in names if getattr(self, name) not in (None, [])]
+
+    def formulas(self) -> Iterator[Formula]:
+        """Those of its keys' values, and of their entries, that are expressions."""
+        values = [value for _, value in self]
+        while values:
+            value = values.pop()
+            values += value if isinstance(value, list) else []
+            if isinstance(value, Formula):
+                yield value

@@ -7,8 +7,8 @@ import numpy as np
 from mpi4py import MPI
 
 from zener.case.formulas import Formula
-from zener.case.reading import blame
 from zener.case.schema import Case
+from zener.case.scope import blame
 from zener.discrete.discretisation import Discretisation
 from zener.mesh import parts
 from zener.model import attenuation
@@ -114,7 +114,10 @@ def _materials(job: Job) -> Iterator[str]:
 
 
 def _peak_frequencies(case: Case) -> Iterator[float]:
-    values = [*(case.load.body_force or []), *(value for s in case.source for value in s.force)]
+    values = [
+        *(case.load.body_force or []),
+        *(value for s in case.source for value in s.formulas()),
+    ]
     for table in case.boundary:
         values += [*(table.displacement or []), *(table.traction or []), table.pressure]
     for value in values:

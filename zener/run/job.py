@@ -10,15 +10,13 @@ import psutil
 from firedrake import COMM_WORLD, MeshGeometry
 from mpi4py import MPI
 
-from zener.case.formulas import Formula
-from zener.case.posing import pose
-from zener.case.reading import blame, read_case
-from zener.case.schema import Case, MaterialTable
+from zener.case.reading import read_case
+from zener.case.schema import Case
+from zener.case.scope import Scope, beside, blame
 from zener.errors import InputError
 from zener.mesh.box import box
 from zener.mesh.reading import read_triangulation
 from zener.mesh.triangulation import Triangulation, distribute
-from zener.model.attenuation import default_arm_count
 from zener.model.problem import Problem
 from zener.simulation import step_count
 from zener.solvers.sizes import Size
@@ -60,14 +58,14 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
         source, digest = None, ""
         if case.mesh.file:
             with blame("mesh.file"):
-                source = read_triangulation(_beside(path, case.mesh.file), COMM_WORLD)
+                source = read_triangulation(beside(path, case.mesh.file), COMM_WORLD)
             cells, d, digest = COMM_WORLD.bcast(source and _facts(source))
         else:
             divisions = case.mesh.cells or []
             d = min(max(len(divisions), 2), 3)
             cells = min(math.prod(divisions) * math.factorial(d), 10**18)
-        varies = any(isinstance(a.relaxation_time, Formula) for m in case.material for a in m.arm)
-        arms = max(map(_arm_count, case.material))
+        varies = any(material.varies() for material in case.material)
+        arms = max(material.arms() for material in case.material)
         size = Size(d, cells, case.method.degree, arms, shared=not (digest or varies))
         memory = size.memory(iterative=case.method.solver == "iterative", ranks=COMM_WORLD.size)
         free = free_memory()
@@ -79,7 +77,15 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
             )
         with blame("mesh"):
             mesh = _mesh(case, source)
-        return Job(path, case, pose(case, mesh), steps, size, memory, digest)
+        return Job(
+            path,
+            case,
+            case.pose(Scope(mesh, case.tables(path))).problem,
+            steps,
+            size,
+            memory,
+            digest,
+        )
 
 
 def free_memory() -> float:
@@ -90,10 +96,6 @@ def free_memory() -> float:
             free = min(free, int(text))
     by_machine = dict(COMM_WORLD.allgather((MPI.Get_processor_name(), free)))
     return float(sum(by_machine.values()))
-
-
-def _beside(case: Path, name: str) -> Path:
-    return case.parent / name.strip().replace("\\", "/")
 
 
 def _mesh(case: Case, source: Triangulation | None) -> MeshGeometry:
@@ -111,9 +113,3 @@ def _facts(source: Triangulation) -> tuple[int, int, str]:
         for tag in sorted(groups):
             digest.update(str(tag).encode() + groups[tag].tobytes())
     return len(source.cells), source.vertices.shape[1], f"sha256:{digest.hexdigest()}"
-
-
-def _arm_count(table: MaterialTable) -> int:
-    if table.band and len(table.band) == 2:
-        return table.arm_count or default_arm_count((min(table.band), max(table.band)))
-    return len(table.arm)

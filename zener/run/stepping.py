@@ -15,7 +15,7 @@ from firedrake import COMM_WORLD
 from tqdm import tqdm
 
 from zener import atomic
-from zener.case.reading import blame
+from zener.case.scope import blame
 from zener.errors import InputError
 from zener.output import checkpoint
 from zener.output import folder as output

@@ -1,0 +1,120 @@
+"""What holds, loads and starts the solid: the keys, and the conditions that they give."""
+
+from collections.abc import Iterator
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from zener.case.scope import Scope, blame
+from zener.case.values import Component, Expression, Name, Number, Positive, Table, Tags, Where
+from zener.errors import InputError
+from zener.mesh.parts import WHOLE_BOUNDARY, boundary_facets
+from zener.model import conditions
+
+_VALUED: dict[str, Any] = {
+    "displacement": conditions.Displacement,
+    "traction": conditions.Traction,
+    "pressure": conditions.Pressure,
+}
+
+
+class BoundaryTable(Table):
+    """[[boundary]]"""
+
+    on: Tags | None = None
+    where: Where | None = None
+    name: Name | None = None
+    displacement: list[Component] | None = None
+    traction: list[Expression] | None = None
+    pressure: Expression | None = None
+    roller: bool | None = None
+    absorbing: bool | None = None
+    frequency: Positive | None = None
+    layer: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_condition(self) -> Self:
+        if len(self.given("on", "where")) != 1:
+            raise ValueError("give either on or where")
+        kinds = (*_VALUED, "roller", "absorbing")
+        if not self.given(*kinds):
+            raise ValueError(f"give one of {', '.join(kinds)}")
+        if not self.absorbing and (extra := self.given("frequency", "layer")):
+            raise ValueError(f"{extra[0]} goes with absorbing = true")
+        return self
+
+    def place(self, scope: Scope, key: str) -> Any:
+        """Its facets, as a condition's `on`."""
+        with blame(f"{key}.{'where' if self.where else 'on'}"):
+            on: Any = scope.condition(self.where) if self.where else self.on
+            if on is False:
+                raise InputError("the condition holds at the centre of no exterior facet")
+            on = WHOLE_BOUNDARY if on is True else on
+            boundary_facets(scope.mesh, on)
+        return on
+
+    def labels(self, on: Any) -> dict[int | str, Any]:
+        """The parts of its place `on` that reactions are reported for, by name."""
+        if self.where:
+            return {self.name or self.where.text: on}
+        return {self.name: on} if self.name else {tag: tag for tag in on}
+
+    def pose(self, scope: Scope, key: str, on: Any) -> Iterator[conditions.Condition]:
+        """Its conditions."""
+        for name in self.given(*_VALUED):
+            yield _VALUED[name](on, scope.in_time(f"{key}.{name}", getattr(self, name)))
+        if self.roller:
+            yield conditions.Roller(on)
+        if self.absorbing:
+            yield conditions.Absorbing(on, self.frequency, self.layer)
+
+
+class LoadTable(Table):
+    """[load]"""
+
+    body_force: list[Expression] | None = None
+
+    def pose(self, scope: Scope) -> dict[str, Any]:
+        """Keywords of the problem."""
+        return {n: scope.in_time(f"load.{n}", v) for n, v in self if v is not None}
+
+
+class SourceTable(Table):
+    """[[source]]"""
+
+    at: list[Number]
+    force: list[Expression] | None = None
+    moment: list[list[Expression]] | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if len(self.given("force", "moment")) != 1:
+            raise ValueError("give either force or moment")
+        return self
+
+    def pose(self, scope: Scope, key: str) -> conditions.Source:
+        """The source."""
+        at = scope.point(f"{key}.at", self.at)
+        if self.force:
+            return conditions.PointForce(at, scope.in_time(f"{key}.force", self.force, self.at))
+        return conditions.PointMoment(at, scope.in_time(f"{key}.moment", self.moment, self.at))
+
+
+class InitialTable(Table):
+    """[initial]"""
+
+    displacement: list[Expression] | None = None
+    velocity: list[Expression] | None = None
+    stress: list[list[Expression]] | None = None
+    prestress: list[list[Expression]] | None = None
+
+    def pose(self, scope: Scope) -> dict[str, Any]:
+        """Keywords of the problem."""
+        keywords = {}
+        for name in self.given(*type(self).model_fields):
+            value, lasting = getattr(self, name), name == "prestress"
+            with blame(f"initial.{name}"):
+                if not (lasting and [*map(len, value)] == [3, 3, 3]):  # which gives σ_zz in 2D
+                    scope.components(value)
+                keywords[name if lasting else f"initial_{name}"] = scope.value(value, t=0.0)
+        return keywords

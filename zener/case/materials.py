@@ -1,0 +1,177 @@
+"""[[material]]: its keys, and the material that they give."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from zener.case.scope import Scope, blame
+from zener.case.values import (
+    ONE_OR_MORE,
+    Count,
+    Expression,
+    Number,
+    Positive,
+    PositiveExpression,
+    Table,
+    Tags,
+    Where,
+    choice,
+)
+from zener.errors import InputError
+from zener.mesh.parts import Region, region_cells
+from zener.model.attenuation import default_arm_count
+from zener.model.materials import Arm, Material
+from zener.model.stiffness import Stiffness
+
+_WAYS: dict[tuple[str, ...], Callable[..., Stiffness]] = {
+    ("lam", "mu"): Stiffness.from_lame,
+    ("young", "poisson"): Stiffness.from_young_poisson,
+    ("bulk", "shear"): Stiffness.from_bulk_shear,
+    ("voigt",): Stiffness.from_voigt,
+}
+_FIT = ("qp", "qs", "qkappa", "qmu", "reference_frequency", "band", "arm_count")
+_HYPHENATED = BeforeValidator(lambda value: str(choice(value)).replace("_", "-"))
+
+
+class Moduli(Table):
+    """The ways to give a stiffness."""
+
+    lam: Expression | None = Field(None, alias="lambda")
+    mu: Expression | None = None
+    young: Expression | None = None
+    poisson: Expression | None = None
+    bulk: Expression | None = None
+    shear: Expression | None = None
+    voigt: list[list[Expression]] | None = None
+
+    def way(self) -> tuple[str, ...]:
+        """The keys that are given, of all those ways."""
+        return tuple(self.given(*(name for way in _WAYS for name in way)))
+
+    def stiffness(self, scope: Scope) -> Stiffness:
+        """One modulus alone is a shear modulus, or zero."""
+        values = []
+        for key in self.way():
+            with blame(key.replace("lam", "lambda")):
+                values.append(scope.value(getattr(self, key)))
+        if self.way() in _WAYS:
+            return _WAYS[self.way()](*values)
+        return Stiffness.from_bulk_shear(0.0, *values)
+
+    def _require_one_way(self, other: str) -> None:
+        way = self.way()
+        if way not in _WAYS and not (way in (("young",), ("shear",)) and not getattr(self, way[0])):
+            ways = ["lambda and mu", "young and poisson", "bulk and shear", "voigt", other]
+            got = ", ".join(way).replace("lam", "lambda") or "none"
+            raise ValueError(f"give exactly one of: {'; '.join(ways)} (got {got})")
+
+
+class ArmTable(Moduli):
+    """[[material.arm]]"""
+
+    relaxation_time: Expression
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if self.way() != ("shear",):
+            self._require_one_way("shear alone")
+        return self
+
+    def pose(self, scope: Scope) -> Arm:
+        """The arm."""
+        with blame("relaxation_time"):
+            time = scope.value(self.relaxation_time)
+        return Arm(self.stiffness(scope), time)
+
+
+class PronyTable(Table):
+    """A term of material.prony."""
+
+    g: Number = 0.0
+    k: Number = 0.0
+    tau: PositiveExpression
+
+
+class MaterialTable(Moduli):
+    """[[material]]"""
+
+    where: Where | None = None
+    region: Tags | None = None
+    density: PositiveExpression | None = None
+    arm: Annotated[list[ArmTable], ONE_OR_MORE] = Field(default_factory=list)
+    prony: Annotated[list[PronyTable], ONE_OR_MORE] = Field(default_factory=list)
+    moduli: Annotated[Literal["instantaneous", "long-term"], _HYPHENATED] = "long-term"
+    vp: PositiveExpression | None = None
+    vs: PositiveExpression | None = None
+    qp: Positive | None = None
+    qs: Positive | None = None
+    qkappa: Positive | None = None
+    qmu: Positive | None = None
+    reference_frequency: Positive | None = None
+    band: list[Positive] | None = None
+    arm_count: Annotated[Count, Field(le=30)] | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        for first, second in (("where", "region"), ("arm", "prony")):
+            if len(self.given(first, second)) > 1:
+                raise ValueError(f"give {first} or {second}, not both")
+        said = "moduli" in self.model_fields_set
+        if self.prony and not said:
+            raise ValueError(
+                'with prony, say which moduli these are: moduli = "instantaneous" or "long-term"'
+            )
+        waves = ", ".join(self.given("vp", "vs", *_FIT))
+        if not waves:
+            self._require_one_way("vp and vs")
+        elif self.way() or self.vp is None or self.vs is None:
+            raise ValueError(f"with {waves}, give both vp and vs, and no moduli")
+        elif self.given(*_FIT) and (self.arm or self.prony or self.moduli != "long-term"):
+            raise ValueError(
+                f"with {waves}, give no arm, prony or moduli: the arms are fitted, and the speeds "
+                "are those at reference_frequency"
+            )
+        return self
+
+    def arms(self) -> int:
+        """How many the material will have."""
+        if self.band and len(self.band) == 2:
+            return self.arm_count or default_arm_count((min(self.band), max(self.band)))
+        return len(self.arm) + len(self.prony)
+
+    def varies(self) -> bool:
+        """Whether its cells can differ from each other."""
+        tables = [self, *self.arm, *self.prony]
+        return any(f is not self.where for table in tables for f in table.formulas())
+
+    def pose(self, scope: Scope) -> tuple[Region, Material]:
+        """Its cells, and their material."""
+        with blame("where" if self.where else "region"):
+            region = scope.condition(self.where) if self.where else self.region
+            if region is False:
+                raise InputError("the condition holds at no cell centre")
+            region = None if region is True else region
+            region_cells(scope.mesh, region)
+        material = self._material(scope)
+        material.check(scope.dimension)
+        return region, material
+
+    def _material(self, scope: Scope) -> Material:
+        values = {}
+        for key in ("density", "vp", "vs"):
+            with blame(key):
+                values[key] = scope.value(getattr(self, key))
+        if self.given(*_FIT):
+            return Material.from_wave_speeds(**values, **self.model_dump(include={*_FIT}))
+        own = Material.from_wave_speeds(**values).stiffness if self.vp else self.stiffness(scope)
+        if self.prony:
+            with blame("prony"):
+                terms = [(term.g, term.k, scope.value(term.tau)) for term in self.prony]
+            return Material.prony(values["density"], own, terms, moduli=self.moduli)
+        arms = []
+        for number, arm in enumerate(self.arm, 1):
+            with blame(f"arm[{number}]"):
+                arms.append(arm.pose(scope))
+        make = Material if self.moduli == "long-term" else Material.from_unrelaxed
+        return make(values["density"], own, arms)

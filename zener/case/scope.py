@@ -1,0 +1,75 @@
+"""What the keys of a case are evaluated in, and how an error comes to name its key."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from firedrake import MeshGeometry, SpatialCoordinate
+
+from zener.case.formulas import COMMA_HINT, Formula
+from zener.errors import InputError
+from zener.mesh.locate import locate
+from zener.mesh.parts import cell_vertices
+from zener.model.expressions import symbolic_time
+from zener.model.tables import Table
+
+
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Put a file name or a key before each line of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
+
+
+def beside(case: Path, name: str) -> Path:
+    """The file that the case file names."""
+    return case.parent / name.strip().replace("\\", "/")
+
+
+class Scope:
+    """The coordinates of a mesh, and the tables of a case."""
+
+    def __init__(self, mesh: MeshGeometry, tables: Mapping[str, Table]) -> None:
+        self.mesh, self.tables, self.dimension = mesh, tables, mesh.geometric_dimension
+        self._names = {**tables, **dict(zip("xyz", SpatialCoordinate(mesh), strict=False))}
+
+    def value(self, value: Any, **variables: Any) -> Any:
+        """A number, a formula, or (nested) lists of them, in space and these other variables."""
+        if isinstance(value, list):
+            return [self.value(part, **variables) for part in value]
+        return value.value(self._names | variables) if isinstance(value, Formula) else value
+
+    def condition(self, formula: Formula) -> Any:
+        """A UFL condition, or a bool where the formula does not depend on space."""
+        return formula.condition(self._names)
+
+    def components(self, value: Any) -> Any:
+        """`value`, each list in which must have an entry for each axis."""
+        d = self.dimension
+        if isinstance(value, list):
+            if len(value) != d:
+                hint = f"; {COMMA_HINT}" if len(value) > d + (d == 2) else ""
+                raise InputError(f"needs {d} components on this {d}D mesh, got {len(value)}{hint}")
+            for part in value:
+                self.components(part)
+        return value
+
+    def in_time(self, key: str, value: Any, at: Sequence[float] = ()) -> Callable[[Any], Any]:
+        """A function of a float or a UFL time, everywhere or else at one point."""
+        place = dict(zip("xyz", at, strict=False))
+
+        def function(time: Any) -> Any:
+            with blame(key):
+                return self.value(self.components(value), t=time, **place)
+
+        function(0.0 if at else symbolic_time())
+        return function
+
+    def point(self, key: str, point: Sequence[float]) -> Sequence[float]:
+        """A point of the mesh."""
+        with blame(key):
+            locate(self.mesh, cell_vertices(self.mesh), self.components(point), "the point")
+        return point

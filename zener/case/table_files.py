@@ -1,0 +1,177 @@
+"""Two columns of numbers, as a spreadsheet or a test rig saves them."""
+
+import csv
+import math
+import os
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+from zener.case.scope import blame
+from zener.errors import InputError, Notice, counting
+from zener.model.tables import Table
+from zener.text import decode, read_bytes
+
+LARGEST_FILE = 64 * 1024**2
+_SEPARATORS = "\t;,| "
+_SAMPLE = 500  # lines that decide the separator
+_GAPS = " '’\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"  # between thousands
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?((\d+|[1-9]\d?\d?([{other}{_GAPS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        r"([ed][+-]?\d+)?",
+        re.ASCII | re.IGNORECASE,
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans(f"{mark}dD", ".ee", other + _GAPS) for mark, other in (".,", ",.")}
+_LOOK_ALIKES = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}  # full width
+_SPOILT = r"#([A-Z/0]+[!?]|N/A|##+(?=[,;\t]-?\d))"  # a spreadsheet's cell, such as #REF!
+_COMMENT = re.compile(rf'[\s"]*(?!{_SPOILT})([#%!`]|//|\*\*)')
+_WORDS = re.compile(r"(?!(nan|na|inf|infinity|null|none)$)[^\W\d]{2}\D*", re.IGNORECASE)
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    columns: Sequence[int] | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """The function in a text file of two columns, with any titles and headers above them.
+
+    `columns` picks two of more, counting from 1. `decimal` is "." or ",", for a file that does not
+    show which it uses. A file that can be read in two ways is refused, with the line.
+    """
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", got {decimal!r}')
+    picked = [counting("each of columns", column) - 1 for column in columns or ()]
+    with blame(path):
+        lines = _lines(Path(path))
+        separator = max(_SEPARATORS, key=lambda s: _score(lines, s, picked))
+        rows = _data(list(_rows(lines, separator, picked)), lines, path)
+        mark = decimal or _decimal_mark(rows, separator)
+        points: list[list[float]] = []
+        for line, cells in rows:
+            point = [_value(cell, mark, line) for cell in cells]
+            if points and point[0] < points[-1][0]:
+                raise InputError(
+                    f"line {line}: the first column goes backwards, from {points[-1][0]:.12g} to "
+                    f"{point[0]:.12g}; sort the rows by it"
+                )
+            points.append(point)
+        return Table(points)
+
+
+def _lines(path: Path) -> list[str]:
+    data = read_bytes(path, LARGEST_FILE, "a table")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("it is a workbook or an archive, not text; save the sheet as CSV")
+    with warnings.catch_warnings(action="ignore"):  # a code page can garble only the headers
+        text = decode(data, path)
+    return text.rstrip("\x00\x1a").translate(_LOOK_ALIKES).split("\n")
+
+
+def _rows(lines: list[str], separator: str, picked: list[int]) -> Iterator[Row]:
+    """Without blank rows, comments, and the empty cells at either end of a row."""
+    for number, line in enumerate(lines, 1):
+        if _COMMENT.match(line):
+            continue
+        line = line.replace("\t", " ").strip() if separator == " " else line
+        try:  # line by line, so that a stray quote in a title swallows nothing
+            [cells] = csv.reader([line], delimiter=separator, skipinitialspace=True)
+        except csv.Error:
+            cells = [line]
+        cells = [cell.strip() for cell in cells]
+        if picked:
+            cells = [cells[column] if column < len(cells) else "" for column in picked]
+        if filled := [index for index, cell in enumerate(cells) if cell]:
+            yield number, cells[filled[0] : filled[-1] + 1]
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
+
+
+def _is_data(cells: list[str]) -> bool:
+    return len(cells) > 1 and _is_number(cells[0]) and any(map(_is_number, cells[1:]))
+
+
+def _score(lines: list[str], separator: str, picked: list[int]) -> tuple[int, int]:
+    """How many rows this separator splits into numbers alone, and how many into some."""
+    rows = [cells for _, cells in islice(_rows(lines, separator, picked), _SAMPLE)]
+    data = [[cell for cell in cells if cell] for cells in rows if _is_data(cells)]
+    return sum(all(map(_is_number, cells)) for cells in data), len(data)
+
+
+def _data(rows: list[Row], lines: list[str], path: object) -> list[Row]:
+    """The rows between the headers and any closing text, each of which must be two numbers."""
+    first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    if first is None:
+        ending = f", and line {rows[-1][0]} is {lines[rows[-1][0] - 1][:80]!r}" if rows else ""
+        raise InputError(f"it has no row of two plain numbers{ending}")
+    while first and len(cells := rows[first - 1][1]) <= 2 and any(map(_is_number, cells)):
+        if _WORDS.fullmatch(cells[0]):
+            _leave_out(f"{path}: line {rows[first - 1][0]} is taken for a header", cells)
+            break
+        first -= 1  # a row with a missing or spoilt value, which is a fault and no header
+    last = len(rows)
+    while _WORDS.fullmatch(rows[last - 1][1][0].partition(" ")[0]):
+        last -= 1
+    if last < len(rows):
+        _leave_out(f"{path}: the text from line {rows[last][0]} on is left out", rows[last][1])
+    for line, cells in rows[first:last]:
+        cells[:] = filter(None, cells)
+        while len(cells) > 2 and not _is_number(cells[-1]) and not cells[-1][0].isdigit():
+            cells.pop()  # a remark
+        if len(cells) != 2:
+            advice = (
+                "; pick two with columns = [1, 2], or if a comma is a decimal comma, "
+                "separate the columns by semicolons"
+            )
+            raise InputError(
+                f"line {line} has {len(cells)} value(s) in place of two: "
+                f"{lines[line - 1][:80]!r}{advice * (len(cells) > 2)}"
+            )
+    return rows[first:last]
+
+
+def _leave_out(message: str, cells: list[str]) -> None:
+    warnings.warn(f"{message}: {', '.join(cells)[:80]!r}", Notice, stacklevel=4)
+
+
+def _decimal_mark(rows: list[Row], separator: str) -> str:
+    """The mark that the numbers show. One such as 1,500 can be read with either."""
+    shown: dict[str, tuple[int, str]] = {}
+    doubtful = None
+    for line, cells in rows:
+        for cell in cells:
+            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
+            if len(marks) == 1:
+                shown.setdefault(marks[0], (line, cell))
+            elif marks and ("," in cell or ("." in cell and separator == ";")):
+                doubtful = doubtful or (line, cell)
+    if len(shown) > 1:
+        (line, cell), (other_line, other) = shown.values()
+        raise InputError(
+            f"line {other_line}: {other!r} has another decimal mark than {cell!r} on line {line}"
+        )
+    if doubtful and not shown:
+        raise InputError(
+            "line {}: {!r} is ambiguous, as its mark may be a decimal one or part thousands; "
+            'say which is the decimal mark, with decimal = "," or "."'.format(*doubtful)
+        )
+    return next(iter(shown), ".")
+
+
+def _value(cell: str, mark: str, line: int) -> float:
+    value = float(cell.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
+    if not math.isfinite(value):
+        expected = f"a number with the decimal mark {mark!r}" if _is_number(cell) else "a number"
+        raise InputError(
+            f"line {line}: expected {expected}, finite and with no unit, got {cell[:80]!r}"
+        )
+    return value
