@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import zener
-from zener.cli.failures import say
+from zener.cli.messages import say
 from zener.errors import ZenerError
 from zener.run.versions import versions
 

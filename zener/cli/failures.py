@@ -1,16 +1,16 @@
-"""Messages and failures as a user should see them: once, without a traceback, on any ranks."""
+"""Failures as a user should see them: once, without a traceback, on any ranks."""
 
 import errno
 import sys
 import time
 import traceback
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import click
 
+from zener.cli.messages import only_our_messages, say, world
 from zener.errors import ZenerError
 
 INTERRUPTED = 130
@@ -18,20 +18,13 @@ _PATIENCE = 5.0  # seconds that a failed rank waits for the others to fail too
 _MEETING = 32_000  # an MPI tag of our own
 
 
-def say(message: str, *, err: bool = False) -> None:
-    """Print from rank 0 alone."""
-    world = _world()
-    if world is None or world.rank == 0:
-        click.echo(message, err=err)
-
-
 @contextmanager
 def reported() -> Iterator[None]:
     """Turn what a command raises or warns of into a message and an exit status."""
     del sys.argv[1:]  # PETSc would read our flags as its own
-    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}", err=True)
     try:
-        yield
+        with only_our_messages():
+            yield
     except ZenerError as error:
         _fail(str(error))
     except OSError as error:
@@ -48,26 +41,20 @@ def reported() -> Iterator[None]:
         _fail(traceback.format_exc())
 
 
-def _world() -> Any:
-    """COMM_WORLD, if MPI has been started."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    return mpi.COMM_WORLD if mpi and mpi.Is_initialized() else None
-
-
 def _fail(message: str, status: int = 1) -> None:
-    world = _world()
-    if world and not _all_fail(world):
-        click.echo(f"error on rank {world.rank}: {message}", err=True)
-        world.Abort(status)  # the others would wait for this rank for ever
+    comm = world()
+    if comm and not _all_fail(comm):
+        click.echo(f"error on rank {comm.rank}: {message}", err=True)
+        comm.Abort(status)  # the others would wait for this rank for ever
     say(f"error: {message}", err=True)
     sys.exit(status)
 
 
-def _all_fail(world: Any) -> bool:
+def _all_fail(comm: Any) -> bool:
     """By messages rather than a barrier, which could match another collective call."""
-    others = [rank for rank in range(world.size) if rank != world.rank]
-    requests = [world.Isend(b"", rank, _MEETING) for rank in others]
-    requests += [world.Irecv(bytearray(), rank, _MEETING) for rank in others]
+    others = [rank for rank in range(comm.size) if rank != comm.rank]
+    requests = [comm.Isend(b"", rank, _MEETING) for rank in others]
+    requests += [comm.Irecv(bytearray(), rank, _MEETING) for rank in others]
     deadline = time.monotonic() + _PATIENCE
     while not all(request.Test() for request in requests):
         if time.monotonic() > deadline:

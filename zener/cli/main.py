@@ -8,7 +8,8 @@ from pathlib import Path
 import click
 
 from zener import __version__
-from zener.cli.failures import INTERRUPTED, reported, say
+from zener.cli.failures import INTERRUPTED, reported
+from zener.cli.messages import say
 from zener.cli.new import EXAMPLES, write_example
 
 _PATH = click.Path(path_type=Path)

@@ -3,7 +3,7 @@
 import shlex
 from pathlib import Path
 
-from zener.cli.failures import say
+from zener.cli.messages import say
 from zener.errors import InputError
 
 EXAMPLES = ("pulse", "creep", "plate", "seismic", "block")
