@@ -96,6 +96,6 @@ def _changes(old: Any, new: Any, key: str) -> Iterator[str]:
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for number, pair in enumerate(zip(old, new, strict=True), 1):
             yield from _changes(*pair, f"{key}[{number}]")
-    elif old != new:
+    elif old != new and not (old is None and new in ([], "long-term")):  # defaults of newer keys
         before, after = ("not given" if value is None else str(value)[:80] for value in (old, new))
         yield f"{key} was {before} and is {after}"
