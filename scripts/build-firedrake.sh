@@ -6,6 +6,11 @@ source "$(dirname "$0")/steps.sh"
 lock=$scripts/pins/firedrake.lock
 python=${PYTHON:-python3}
 
+is_debian || fail "zener can build Firedrake only on Debian and systems like it, and this is not one.
+Install Firedrake by its own instructions, or use its container (firedrakeproject/firedrake):
+    https://www.firedrakeproject.org/install.html
+Then name the Python that has it, which later targets remember:
+    make env FIREDRAKE_PYTHON=/path/to/venv-firedrake/bin/python"
 [[ $cache == /* && $cache != *[[:space:]]* ]] ||
     fail "PETSc cannot be built under '$cache'; set ZENER_CACHE to an absolute path without spaces"
 bash "$scripts/system-packages.sh" build

@@ -5,18 +5,27 @@
 #   FIREDRAKE_PYTHON names a Python that already has Firedrake; without it, Firedrake is built.
 set -euo pipefail
 source "$(dirname "$0")/steps.sh"
-venv=$(realpath --canonicalize-missing "${1:?usage: make-env.sh DIR [--no-checkout]}")
+venv=${1:?usage: make-env.sh DIR [--no-checkout]}
+[[ $venv == /* ]] || venv=$PWD/$venv
 [[ ! -e $venv || -e $venv/pyvenv.cfg ]] || fail "$venv exists and is not a virtual environment"
+[[ ! -e $venv ]] || venv=$(cd "$venv" && pwd -P)  # Python refuses a symbolic link
 
+pins=(--requirement "$scripts/pins/tools.lock")
 if [[ -n ${FIREDRAKE_PYTHON:-} ]]; then
     base=$FIREDRAKE_PYTHON
+    case $base in
+        /*) ;;
+        \~/*) base=$HOME/${base#*/} ;;  # zsh and sh leave the tilde in `make NAME=~/path`
+        */*) base=$PWD/$base ;;
+    esac
     (cd / && OMP_NUM_THREADS=1 "$base" -c 'import firedrake') ||
         fail "FIREDRAKE_PYTHON=$base cannot import firedrake"
+    "$base" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail "zener needs Python 3.11 or later, and FIREDRAKE_PYTHON=$base is older"
     echo "Using the Firedrake of $base" >&2
-    pins=()
 else
     base=$(bash "$scripts/build-firedrake.sh")
-    pins=(--constraint "$scripts/pins/firedrake.lock")
+    pins+=(--constraint "$scripts/pins/firedrake.lock")
 fi
 
 echo "Making $venv" >&2
@@ -36,7 +45,7 @@ kernels = f"{sys.argv[1]}/kernels-{hashlib.sha256(sys.prefix.encode()).hexdigest
 print(f"import os; os.environ.setdefault('FIREDRAKE_CACHE_DIR', {kernels!r})")
 PYTHON
 
-step "$venv/logs" tools "$venv/bin/python" -m pip install "${pins[@]}" --requirement "$scripts/pins/tools.lock"
+step "$venv/logs" tools "$venv/bin/python" -m pip install "${pins[@]}"
 
 if [[ ${2:-} != --no-checkout ]]; then
     # Relative to the environment, so that a copied or moved checkout still runs its own code.

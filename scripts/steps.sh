@@ -1,4 +1,5 @@
 # Sourced by the set-up scripts: named steps with a log each, progress, and a clear failure.
+# All but build-firedrake.sh also run on macOS, so they keep to bash 3.2 and POSIX tools.
 
 scripts=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
 cache=${ZENER_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/zener}
@@ -7,6 +8,10 @@ export PIP_DISABLE_PIP_VERSION_CHECK=1
 fail() {
     echo "error: $*" >&2
     exit 1
+}
+
+is_debian() {
+    [[ $(uname -s) == Linux ]] && command -v dpkg-query >/dev/null && command -v apt-get >/dev/null
 }
 
 # step LOG_DIR NAME COMMAND...: runs COMMAND unless an earlier call finished it.
