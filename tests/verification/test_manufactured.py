@@ -5,11 +5,14 @@ import math
 import numpy as np
 import pytest
 import sympy
-from firedrake import assemble, div, dx, inner
+from finat.point_set import PointSet
+from finat.quadrature import QuadratureRule
+from firedrake import TestFunction, assemble, div, dx, inner
 
 from experiments.orders.__main__ import QUADRATIC, solution
 from experiments.point_source.__main__ import FREQUENCY, RECEIVER, ROCK
 from zener import InputError, Simulation, box
+from zener.formulation import displacement_space
 from zener.study import paper
 from zener.study.meshes import refined_square
 from zener.verification import ManufacturedSolution, measure_errors, ricker_response, t, x, y
@@ -31,6 +34,44 @@ def test_the_derived_load_balances_the_stress_that_ufl_differentiates():
     exact = paper.layered(2, 0.3)
     residual = exact.displacement(0.4, 2) - div(exact.stress(0.4)) - exact.body_force(0.4)
     assert assemble(inner(residual, residual) * dx(degree=2)) < 1e-24
+
+
+def square(**options):
+    return ManufacturedSolution(
+        box((0, 0), (1, 1), (2, 2)), paper.solid(), paper.DISPLACEMENT, **options
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Applying str")  # UFL's, on a rule that is not a name
+def test_the_load_at_the_midpoints_has_the_moments_of_the_three_midpoint_rule():
+    exact = square(load="midpoints")
+    test = TestFunction(displacement_space(exact.problem.mesh, 2))
+    rule = QuadratureRule(PointSet([(0.5, 0), (0, 0.5), (0.5, 0.5)]), np.full(3, 1 / 6))
+    expected = assemble(inner(exact.body_force(0.4), test) * dx(scheme=rule)).dat.data_ro
+    found = assemble(inner(exact.problem.body_force(0.4), test) * dx(degree=4)).dat.data_ro
+    assert found == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("initial_stress", "factor"), [("unrelaxed", 3), ("relaxed", 1)])
+def test_the_initial_stress_is_the_one_asked_for(initial_stress, factor):
+    exact = square(initial_stress=initial_stress)
+    gap = exact.stress(0.0) - factor * exact.elastic_stress(0.0)
+    assert assemble(inner(gap, gap) * dx(degree=2)) < 1e-24
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"load": "P3"}, "load must be one of"),
+        ({"initial_stress": "zero"}, "initial_stress must be one of"),
+        ({"initial_stress": "relaxed", "initial_layer": False}, "has an initial layer"),
+    ],
+)
+def test_an_unknown_reading_is_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        square(**options)
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,9 @@ from typing import Any
 
 from zener import atomic
 from zener.errors import InputError, ZenerError
-from zener.study.tables import Row, with_rates, write_table
+from zener.study.tables import SERIES_DIGITS, Row, with_rates, write_table
 
 _COARSE_LEVELS = 2
-_SERIES_DIGITS = 5
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,12 @@ class Case:
     """Arguments for an experiment's function, and levels if they differ from the sweep's.
 
     A case with levels of its own never runs a finer one, which in 3D might not fit in memory.
+    One that is not `coarse` is left out by --coarse, and so by `make check` and `make quick`.
     """
 
     parameters: Mapping[str, Any] = field(default_factory=dict)
     levels: Sequence[int] = ()
+    coarse: bool = True
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ class Sweep:
                     )
         if writes:
             for name, samples in series.items():
-                write_table(options.out / f"{self.name}.{name}.csv", samples, _SERIES_DIGITS)
+                write_table(options.out / f"{self.name}.{name}.csv", samples, SERIES_DIGITS)
             write_table(options.out / f"{self.name}.csv", rows)
             print(f"wrote {options.out / self.name}.csv", file=sys.stderr)
 
@@ -138,6 +139,8 @@ class Sweep:
         return [case if isinstance(case, Case) else Case(case) for case in self.cases]
 
     def _levels(self, case: Case, options: argparse.Namespace) -> list[int]:
+        if options.coarse and not case.coarse:
+            return []
         levels = sorted(set(options.levels or case.levels or self.levels))
         levels = [n for n in levels if n <= max(case.levels, default=n)]
         return levels[:_COARSE_LEVELS] if options.coarse else levels

@@ -10,7 +10,7 @@ from zener import atomic
 
 Row = dict[str, float | int | str]
 
-DIGITS = 8
+DIGITS, SERIES_DIGITS = 8, 5
 
 
 def with_rates(rows: Sequence[Row]) -> list[Row]:

@@ -52,6 +52,7 @@ class Basis:
 
     def __init__(self, solid: Problem, fields: Iterable[sympy.Array]) -> None:
         mesh, self._space = solid.mesh, (x, y, z)[: solid.dimension]
+        self._mesh = mesh
         entries = [entry for field in fields for entry in sympy.flatten(field)]
         self._functions = list(dict.fromkeys(f for entry in entries for _, f in self._terms(entry)))
         build = sympy.lambdify(self._space, self._functions, [_UFL, "math"])
@@ -77,15 +78,21 @@ class Basis:
         padded[: len(values)] = values
         return ufl.dot(self._inside, Constant(padded))
 
-    def field(self, terms: Terms, time: Time) -> Expr:
-        """The sum of `terms` in UFL, at a given or a symbolic time."""
+    def interpolant(self, family: str, degree: int) -> Function:
+        """The functions of space, interpolated in this finite element space."""
+        space = VectorFunctionSpace(self._mesh, family, degree, dim=len(self._functions))
+        return Function(space).interpolate(self._values)
+
+    def field(self, terms: Terms, time: Time, interpolant: Function | None = None) -> Expr:
+        """The sum of `terms` in UFL, at a given or a symbolic time, exactly or interpolated."""
+        values = self._values if interpolant is None else interpolant
         histories = list(dict.fromkeys(history for history, _ in terms))
         table = np.stack([sum(c for h, c in terms if h == history) for history in histories], -1)
         if isinstance(time, Expr):
             amplitudes = ufl.as_vector(sympy.lambdify(t, histories, [_UFL, "math"])(time))
-            return ufl.dot(ufl.dot(self.by_material(table), amplitudes), self._values)
+            return ufl.dot(ufl.dot(self.by_material(table), amplitudes), values)
         numbers = np.array([float(history.subs(t, time)) for history in histories])
-        return ufl.dot(self.by_material(table @ numbers), self._values)
+        return ufl.dot(self.by_material(table @ numbers), values)
 
     def _terms(self, entry: sympy.Expr) -> list[tuple[sympy.Expr, sympy.Expr]]:
         terms = sympy.Add.make_args(entry)

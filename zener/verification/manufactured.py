@@ -25,13 +25,24 @@ from zener.schemes.start import Fields
 from zener.verification.expansion import Basis, Terms, Time, modes, x, y, z
 from zener.verification.relaxation import maxwell_amplitude, t
 
+INITIAL_STRESSES = ("unrelaxed", "relaxed", "steady")
+# The space that the load is interpolated in. The rule of the three edge midpoints is exact for
+# quadratics, so against P_1 it gives the moments of the Crouzeix-Raviart interpolant.
+LOADS = {"accurate": None, "midpoints": ("CR", 1), "P1": ("CG", 1), "P2": ("CG", 2)}
+
 
 class ManufacturedSolution:
     """An exact solution, from its displacement: SymPy expressions in x, y, z and t.
 
     Each component is a sum of terms T(t) U(x). The displacement is prescribed on the boundary,
-    except on `traction_on`. The stress starts at D ε(u(0)); with `initial_layer=False` it starts
-    on the steady part of each Maxwell stress instead, with no term in exp(-t / ω).
+    except on `traction_on`.
+
+    Args:
+        initial_stress: "unrelaxed" for D ε(u(0)), "relaxed" for C ε(u(0)), or "steady" for the one
+            that leaves no term exp(-t / ω) in a Maxwell stress.
+        initial_layer: False is another way to say "steady".
+        load: What `problem` gets: the "accurate" load, or its interpolant in "P1", in "P2", or at
+            the "midpoints" of the facets, which for k = 2 in 2D is the three-midpoint rule.
     """
 
     def __init__(
@@ -41,8 +52,19 @@ class ManufacturedSolution:
         displacement: Sequence[sympy.Expr],
         *,
         traction_on: Tags | None = None,
+        initial_stress: str = "unrelaxed",
         initial_layer: bool = True,
+        load: str = "accurate",
     ) -> None:
+        for name, value, known in (
+            ("initial_stress", initial_stress, INITIAL_STRESSES),
+            ("load", load, list(LOADS)),
+        ):
+            if value not in known:
+                raise InputError(f"{name} must be one of {', '.join(known)}, got {value!r}")
+        if not initial_layer and initial_stress == "relaxed":
+            raise InputError("a relaxed initial stress has an initial layer")
+        initial_stress = initial_stress if initial_layer else "steady"
         solid = Problem(mesh, materials)
         d, solids = solid.dimension, [material for _, material in solid.regions]
         self._shapes = modes(displacement, d)
@@ -66,7 +88,7 @@ class ManufacturedSolution:
             self._rotation.append((history, np.array([strain - gradient] * len(solids))))
             for inside, material in zip(np.eye(len(solids)), solids, strict=True):
                 springs = [(material.stiffness, history)] + [
-                    (arm.stiffness, maxwell_amplitude(history, _time_of(arm), layer=initial_layer))
+                    (arm.stiffness, _amplitude(history, arm, initial_stress))
                     for arm in material.arms
                 ]
                 for terms, (stiffness, amplitude) in zip(self._springs, springs, strict=False):
@@ -75,13 +97,15 @@ class ManufacturedSolution:
                     divergence = np.einsum("mijkl,jklf->mif", tensor, strain_gradient)
                     self._divergence.append((amplitude, divergence))
 
+        element = LOADS[load]
+        self._load_interpolant = self._basis.interpolant(*element) if element else None
         self.problem: Problem = replace(
             solid,
             boundaries=self._conditions(mesh, traction_on),
-            body_force=self.body_force,
+            body_force=self.load,
             initial_displacement=self.displacement(0.0),
             initial_velocity=self.displacement(0.0, derivative=1),
-            initial_stress=None if initial_layer else self.stress(0.0),
+            initial_stress=None if initial_stress == "unrelaxed" else self.stress(0.0),
             interface_stress=self.stress if len(solids) > 1 else None,
         )
 
@@ -103,8 +127,11 @@ class ManufacturedSolution:
 
     def body_force(self, time: Time) -> Expr:
         """f = ρ u'' - div σ."""
-        inertia = [(h, self._densities[:, None, None] * c) for h, c in self._differentiated(2)]
-        return self._basis.field(inertia + [(h, -c) for h, c in self._divergence], time)
+        return self._basis.field(self._force(), time)
+
+    def load(self, time: Time) -> Expr:
+        """f as `problem` has it."""
+        return self._basis.field(self._force(), time, self._load_interpolant)
 
     def fields(self, time: float) -> Fields:
         """All the fields at this time."""
@@ -115,6 +142,10 @@ class ManufacturedSolution:
             self.displacement(time),
             self.displacement(time, derivative=1),
         )
+
+    def _force(self) -> Terms:
+        inertia = [(h, self._densities[:, None, None] * c) for h, c in self._differentiated(2)]
+        return inertia + [(h, -c) for h, c in self._divergence]
 
     def _differentiated(self, order: int) -> Terms:
         return [(history.diff(t, order), shape) for history, shape in self._motion]
@@ -147,7 +178,12 @@ class ManufacturedSolution:
         return mesh.comm.allreduce(largest, max) > 1e-10 * mesh.comm.allreduce(inside, max)
 
 
-def _time_of(arm: Arm) -> float:
+def _amplitude(history: sympy.Expr, arm: Arm, initial_stress: str) -> sympy.Expr:
+    """The factor of time in the arm's stress, for a strain with this history."""
     if isinstance(arm.relaxation_time, Expr):
         raise InputError("a manufactured solution needs relaxation times that are numbers")
-    return float(arm.relaxation_time)
+    omega = float(arm.relaxation_time)
+    amplitude = maxwell_amplitude(history, omega, layer=initial_stress != "steady")
+    if initial_stress == "relaxed":
+        return amplitude - float(history.subs(t, 0)) * sympy.exp(-t / omega)
+    return amplitude

@@ -17,7 +17,7 @@ from zener.schemes.start import Start
 from zener.simulation import Simulation
 from zener.state import State
 from zener.verification.manufactured import ManufacturedSolution
-from zener.verification.starts import interpolated_fields, projected_fields
+from zener.verification.starts import interpolated_fields, l2_fields, projected_fields
 
 
 def measure_errors(
@@ -34,11 +34,13 @@ def measure_errors(
     """Solve the problem of `solution`, and return these of the errors that `Errors` defines.
 
     `start` is "initial data", or one made from the exact stresses: Firedrake's BDM "interpolant",
-    the "accurate interpolant" whose moments have a finer quadrature, or the "projector" Ξ_h.
+    the "accurate interpolant" whose moments have a finer quadrature, the "L2 projection" on W_h,
+    or the "projector" Ξ_h.
     """
     starts: dict[str, Start | None] = {
         "interpolant": solution.fields,
         "accurate interpolant": partial(interpolated_fields, solution, degree),
+        "L2 projection": partial(l2_fields, solution, degree),
         "projector": partial(projected_fields, solution, degree),
         "initial data": None,
     }
@@ -93,11 +95,11 @@ class Errors:
 
     def e_acc(self) -> float:
         """Of Section 7's acceleration at t_(L-1)."""
-        force = project(self._solution.body_force(self._old.time), self._vectors, self._degree)
+        force = project(self._solution.load(self._old.time), self._vectors, self._degree)
         return self._acceleration_error(Function(self._vectors).interpolate(self._centred(force)))
 
     def e_acc_unprojected(self) -> float:
-        """The same with f in place of U_h f."""
+        """The same with the exact f in place of U_h f."""
         return self._acceleration_error(self._centred(self._solution.body_force(self._old.time)))
 
     def e_u(self) -> float:

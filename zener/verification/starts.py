@@ -2,7 +2,16 @@
 
 from dataclasses import replace
 
-from firedrake import Function, TestFunctions, split
+from firedrake import (
+    Function,
+    LinearSolver,
+    TestFunction,
+    TestFunctions,
+    TrialFunction,
+    assemble,
+    split,
+)
+from ufl.core.expr import Expr
 
 from zener import formulation
 from zener.errors import InputError
@@ -19,6 +28,25 @@ def interpolated_fields(solution: ManufacturedSolution, degree: int, time: float
     stress, *arms = (
         Function(space).interpolate(s) for s in (exact.stress, *exact.maxwell_stresses)
     )
+    return replace(exact, stress=stress, maxwell_stresses=arms)
+
+
+def l2_fields(solution: ManufacturedSolution, degree: int, time: float) -> Fields:
+    """The exact fields with each stress replaced by its L² projection on W_h."""
+    mesh, exact = solution.problem.mesh, solution.fields(time)
+    if solution.problem.interface_stress is not None:
+        raise InputError("the L2 projection needs one material")
+    space = formulation.stress_space(mesh, degree)
+    test, measure = TestFunction(space), formulation.quadrature("dx", mesh, degree)
+    mass = assemble(formulation.moments(TrialFunction(space), test, measure))
+    solver = LinearSolver(mass, solver_parameters={"ksp_type": "preonly", "pc_type": "cholesky"})
+
+    def projection(stress: Expr) -> Function:
+        nearest = Function(space)
+        solver.solve(nearest, assemble(formulation.moments(stress, test, measure)))
+        return nearest
+
+    stress, *arms = map(projection, (exact.stress, *exact.maxwell_stresses))
     return replace(exact, stress=stress, maxwell_stresses=arms)
 
 
