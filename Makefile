@@ -1,4 +1,5 @@
 # Data flows one way: experiments/NAME -> a file per run in build/ -> results/ -> paper_figures/.
+# This file keeps to what macOS has: GNU Make 3.81 and POSIX tools.
 
 PYTHON_ENV := .venv/bin/python
 ENV := .venv/ready
@@ -7,20 +8,26 @@ NAMES := $(patsubst experiments/%/__main__.py,%,$(wildcard experiments/*/__main_
 NAMES := $(filter orders,$(NAMES)) $(filter-out orders,$(NAMES))
 
 # What a simulation depends on, and what only its presentation does.
-SOLVER := $(sort $(filter-out zener/__main__.py zener/style.py, $(wildcard zener/*.py scripts/pins/*.lock \
-	$(foreach layer,mesh model discrete solvers schemes verification study,zener/$(layer)/*.py))))
-REPORT := $(wildcard zener/report/*.py) zener/style.py
-presentation = $(wildcard experiments/$1/outputs.py experiments/published/$1.csv)
-computation = $(filter-out %/__pycache__ $(call presentation,$1),$(wildcard experiments/$1/*))
+files = $(sort $(shell find -L $1 -name __pycache__ -prune -o -type f ! -name '.*' -print))
+SOURCES := $(filter %.py %.c %.h,$(call files,zener))
+REPORT := $(filter zener/report/% zener/style.py,$(SOURCES))
+COMMAND := zener/__main__.py zener/cli/% zener/run/% zener/case/% zener/output/%
+SOLVER := $(filter-out $(REPORT) $(COMMAND),$(SOURCES)) $(sort $(wildcard scripts/pins/*.lock))
+presentation = $(wildcard experiments/$1/outputs.py experiments/published/*.csv)
+computation = $(filter-out $(call presentation,$1),$(call files,experiments/$1))
 
 export OMP_NUM_THREADS := 1
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
-.PHONY: all quick check accept test slow lint bench env wheel help clean always $(NAMES)
+.PHONY: all quick check accept test slow lint bench env wheel help clean always test-packages $(NAMES)
+
+# The new runs are compared as well as results/, which keeps a table that they agree with.
+complete = $(PYTHON_ENV) -m zener.report compare --complete results/reference
 
 all: paper_figures/report.md ## Regenerate results/ and paper_figures/, and compare with the baseline
-	@$(PYTHON_ENV) -m zener.report compare --complete results/reference $(NAMES:%=results/%.csv)
+	@$(complete) $(NAMES:%=results/%.csv) >/dev/null
+	@$(complete) $(foreach name,$(NAMES),build/$(name)/$(name).csv)
 
 quick: build/quick/report.md ## Tables and figures of the two coarsest levels, in build/quick/
 	@echo "See $<"
@@ -32,13 +39,16 @@ accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
 	@mkdir -p results/reference
 	cp $^ results/reference/
 
-test: $(ENV) ## Run `make check` and the tests
-	@bash scripts/system-packages.sh test
+test: test-packages ## Run `make check` and the tests
 	@$(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2) check
 	$(PYTHON_ENV) -m pytest --numprocesses=2 -m "not slow"
 
-slow: $(ENV) ## Run the tests whose kernels take too long to compile for `make test`
-	$(PYTHON_ENV) -m pytest -m slow
+slow: test-packages ## Run the tests that take too long for `make test`
+	$(PYTHON_ENV) -m pytest --numprocesses=2 -m slow
+
+# After the environment, so that two installers never run at once.
+test-packages: $(ENV)
+	@bash scripts/system-packages.sh test
 
 lint: $(ENV) ## Run ruff, mypy and the check of the import direction
 	$(PYTHON_ENV) -m ruff check .
@@ -58,7 +68,7 @@ clean: ## Forget the finished runs
 	rm -rf build dist
 
 help: ## List the targets
-	@sed -n 's/^\([a-z]*\):.*## /\1\t/p' Makefile | expand -t 9
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-9s%s\n", $$1, $$2 }' Makefile
 	@echo "NAME     One experiment's results and figures: $(NAMES)"
 
 $(NAMES): %: build/%/section.json
@@ -79,8 +89,7 @@ $(NAMES:%=build/%/table.csv): build/%/table.csv: $(SOLVER) $$(call computation,$
 	@cp $(@D)/$*.csv $@
 
 $(NAMES:%=results/%.csv): results/%.csv: build/%/table.csv
-	@mkdir -p results
-	cp build/$*/$*.*csv results/
+	@$(PYTHON_ENV) -m zener.report store build/$*/$*.csv results
 
 $(NAMES:%=build/quick/%.csv): build/quick/%.csv: $(SOLVER) $$(call computation,$$*) | $(ENV)
 	@$(sweep) --coarse

@@ -25,13 +25,15 @@ def write(section: Section) -> None:
 
 def _explain_acceleration(section: Section) -> None:
     rows = section.beside_published()
-    rows["unprojected / paper"] = rows["e_acc_unprojected"] / rows["e_acc paper"]
-    gap = (rows["unprojected / paper"] - 1).abs().max()
+    gap = (rows["e_acc_unprojected"] / rows["e_acc paper"] - 1).abs().max()
     gain = rows["e_acc paper"] / rows["e_acc"]
     section.text(f"""
-        **Acceleration.** The paper's formula uses the projected load U_h f. With it our errors are
-        {gain.min():.0f} to {gain.max():.0f} times smaller than the printed ones. With f itself
-        (`e_acc_unprojected`) they are within {gap:.0%} of them, which suggests that the printed
-        column was computed that way.
+        **The acceleration.** The paper's formula uses the projected load U_h f, and so do we. With
+        f itself, e(ü) runs from {rows["e_acc_unprojected"].iloc[0]:.2e} to
+        {rows["e_acc_unprojected"].iloc[-1]:.2e}. A load interpolated in P1 also gives errors of
+        the printed size: they are the top of the band in `conventions`.
     """)
-    section.listing(rows[["n", "e_acc", "e_acc_unprojected", "e_acc paper", "unprojected / paper"]])
+    section.difference(f"""
+        Our acceleration errors are {gain.min():.0f} to {gain.max():.0f} times smaller. With the
+        load in place of its projection, they come within {gap:.0%} of the printed ones.
+    """)

@@ -29,8 +29,8 @@ def write(section: Section) -> None:
     section.claim(
         "A small ω̂ costs accuracy, and lowers the rate on coarse meshes.",
         (loss > 2).all() and (first < 1.9).all(),
-        f"at ω̂ = 0.1, 0.05 the last e(p) is {section.rates(loss)} times that at ω̂ = 1 (wanted: "
-        f"over 2), and the first rate at 0.05 is {section.rates(first)} (wanted: below 1.9)",
+        f"at ω̂ = 0.05, e(p) is {loss[0.05]:.1f} times that at 1 (wanted: over 2), and the first "
+        f"rate is {section.rates(first)} (wanted: below 1.9)",
     )
     section.claim(
         "For a small ω̂ the rate stays low on the finest meshes.",
@@ -42,9 +42,10 @@ def write(section: Section) -> None:
     section.text("""
         **Small ω̂.** The paper does not give the initial stress, and ours leaves a layer
         exp(-t / ω) in the solution. The experiment `initial_layer` shows that this is what costs
-        accuracy in our runs. Another initial stress may explain the paper's lower rates.
+        accuracy in our runs.
     """)
-    section.text(f"""
-        **ω̂ = 100.** The printed errors are {excess.min():.1f} to {excess.max():.1f} times ours, and
-        their rates are irregular. Nothing like it appears in our runs, and we do not know why.
+    section.difference(f"""
+        We cannot explain two things in Table 3. At ω̂ = 100 the printed errors are
+        {excess.min():.1f} to {excess.max():.1f} times ours, with irregular rates. For a small ω̂ the
+        printed rates stay low, while ours return to 2.
     """)

@@ -18,18 +18,20 @@ def write(section: Section) -> None:
     section.plot(["e_p", "e_r"], slope=2, by=["lam"], label=label)
     finest = section.finest(["lam"])
     growth = finest["e_p"].iloc[-1] / finest["e_p"].iloc[0]
+    lowest = finest[["rate_p", "rate_r"]].min(axis=None)
     section.claim(
         "The rates do not degenerate as ν approaches 1/2.",
-        finest[["rate_p", "rate_r"]].min(axis=None) >= 1.9 and growth <= 1.1,
-        f"last rates of e(p) {section.rates(finest['rate_p'])} and of e(r) "
-        f"{section.rates(finest['rate_r'])} (wanted: 1.9 or more); with λ 100 times larger, "
-        f"e(p) is {growth:.3f} times as large (wanted: 1.1 or less)",
+        lowest >= 1.9 and growth <= 1.1,
+        f"last rates {lowest:.2f} or more (wanted: 1.9); 100 times the λ gives {growth:.3f} times "
+        "the e(p) (wanted: at most 1.1)",
     )
     if section.published is not None:
         compare_with_bound(section, by=["lam"])
+    section.text(
+        "**The rotation.** Its large error at ν ≈ 0.4999 is the subject of `locking_start`."
+    )
     section.text(f"""
-        The experiment `locking_start` shows where the large e(r) at ν ≈ 0.4999 comes from. The
-        stored results also have the acceleration error, which the paper's table does not. It is
-        not robust in λ: the last values are {", ".join(f"{e:.2e}" for e in finest["e_acc"])}.
-        The acceleration is the small sum of a load and a divergence that are both of order λ.
+        **The acceleration,** which the paper's table leaves out, is not robust in λ: the last e(ü)
+        are {" and ".join(f"{e:.2e}" for e in finest["e_acc"])}. It is the small sum of a load and a
+        divergence that are both of order λ.
     """)

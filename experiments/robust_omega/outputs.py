@@ -14,7 +14,7 @@ def write(section: Section) -> None:
     n = finest["n"].max()
     section.text(f"e(p) at h = 1/{n}, with the initial layer. ω̂ = 0 is an elastic lower half.")
     errors = finest.pivot_table("e_p", "omega_hat", "scheme").sort_index(ascending=False)
-    section.listing(errors.reset_index())
+    section.listing(errors.rename(index="{:g}".format).reset_index(names="ω̂"))
 
     figure = Figure(figsize=(5.4, 3.6), layout="constrained")
     axes = figure.subplots()

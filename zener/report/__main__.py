@@ -8,22 +8,19 @@ from pathlib import Path
 import click
 import matplotlib as mpl
 
-from zener.report import regression, tables
+from zener import atomic
+from zener.errors import InputError
+from zener.report import regression
+from zener.report.document import Part, document
 from zener.report.plots import STYLE
 from zener.report.section import Section
 
 _PATH = click.Path(path_type=Path)
-_INTRODUCTION = """\
-# Results
-
-Generated from the stored results by `make`. "The paper" is Gatica, Márquez and Meddahi, *A mixed
-finite element method with reduced symmetry for the standard model in linear viscoelasticity*, and
-a ratio is our value over its printed one. Each verdict is computed from the tables below."""
 
 
 @click.group()
 def main() -> None:
-    """Build the report, or check results against their baseline."""
+    """Store results, check them against their baseline, or build the report."""
     logging.getLogger("fontTools").setLevel(logging.ERROR)  # it warns of the dates in TeX's fonts
 
 
@@ -36,13 +33,17 @@ def section(folder: Path, results: Path, out: Path, record: Path) -> None:
     """Write the outputs of the experiment in FOLDER to OUT, and its text to RECORD."""
     out.mkdir(parents=True, exist_ok=True)
     record.parent.mkdir(parents=True, exist_ok=True)
-    part = Section(folder, results, out)
+    try:
+        part = Section(folder, results, out)
+    except InputError as error:
+        raise click.ClickException(str(error)) from None
     with mpl.rc_context(STYLE):
         runpy.run_path(str(folder / "outputs.py"))["write"](part)
     # With these rules, Make draws a figure again when it has been deleted.
     files = " ".join(map(str, part.files))
     record.with_suffix(".d").write_text(f"{record}: {files}\n{files}:\n" if files else "")
-    content = {key: getattr(part, key) for key in ("name", "title", "paragraphs", "claims")}
+    keys = "name", "title", "paragraphs", "claims", "differences"
+    content = {key: getattr(part, key) for key in keys}
     record.write_text(json.dumps(content | {"published": part.published is not None}))
 
 
@@ -51,24 +52,26 @@ def section(folder: Path, results: Path, out: Path, record: Path) -> None:
 @click.argument("records", type=_PATH, nargs=-1)
 def assemble(report: Path, records: tuple[Path, ...]) -> None:
     """Join the parts in RECORDS into REPORT, the paper's experiments first."""
-    parts = sorted(
-        (json.loads(path.read_text()) for path in records), key=lambda part: part["title"]
-    )
-    verdicts, bodies = [], []
-    for published, heading in ((True, "The paper's"), (False, "Our own")):
-        chosen = [part for part in parts if part["published"] == published]
-        claims = [
-            [statement, "holds" if holds else "**does not hold**", evidence, f"`{part['name']}`"]
-            for part in sorted(parts, key=lambda part: not part["published"])
-            for statement, holds, evidence, paper in part["claims"]
-            if paper == published
-        ]
-        header = ["claim", "in our runs", "evidence", "experiment"]
-        verdicts += [f"## {heading} claims", tables.markdown(header, claims)]
-        bodies.append(f"## {heading} experiments")
-        for part in chosen:
-            bodies += [f"### {part['title']} (`{part['name']}`)", *part["paragraphs"]]
-    report.write_text("\n\n".join([_INTRODUCTION, *verdicts, *bodies]) + "\n", encoding="utf-8")
+    parts = [Part(**json.loads(path.read_text())) for path in records]
+    report.write_text(document(parts), encoding="utf-8")
+
+
+@main.command()
+@click.argument("table", type=click.Path(exists=True, path_type=Path))
+@click.argument("results", type=_PATH)
+def store(table: Path, results: Path) -> None:
+    """Copy TABLE and its series to RESULTS, but leave alone what only round-off would change."""
+    results.mkdir(parents=True, exist_ok=True)
+    moved = not regression.same_table(table, results / table.name)
+    # The table goes last, so that an interrupted copy is made again.
+    for new in [*sorted(table.parent.glob(f"{table.stem}.*.csv")), table]:
+        stored = results / new.name
+        if moved or (new != table and not regression.same_series(new, stored)):
+            atomic.write_text(stored, new.read_text(encoding="utf-8"))
+            click.echo(f"wrote {stored}")
+        else:
+            stored.touch()  # for Make
+            click.echo(f"{stored} stays, as {new} agrees with it")
 
 
 @main.command()

@@ -6,17 +6,12 @@ from zener.report.section import Section
 
 
 def compare_with_bound(section: Section, by: Sequence[str] = ()) -> None:
-    """Set our e(p) and the paper's beside the least error that the discrete space allows."""
+    """Set our e(p) and the paper's beside the least error that our meshes allow."""
     rows = section.beside_published(by)
-    rows["ours / bound"] = rows["e_p"] / rows["e_p_bound"]
-    rows["paper / bound"] = rows["e_p paper"] / rows["e_p_bound"]
-    below = rows["paper / bound"] < 1
-    shortfall = max(0, 1 - rows["paper / bound"].min())
+    ours, paper = rows["e_p"] / rows["e_p_bound"], rows["e_p paper"] / rows["e_p_bound"]
     section.text(f"""
-        **The lower bound on e(p).** The divergence of a discrete stress lies in U_h, so on our
-        meshes no method with these spaces can have e(p) below ‖(I - U_h) div p⁺‖ / ‖p‖. Our errors
-        exceed that bound by at most {rows["ours / bound"].max() - 1:.2%}. Of the {len(rows)}
-        printed values, {below.sum()} lie below it, by up to {shortfall:.0%}. Where they do, the
-        paper's mesh or norm must differ from our reading of it.
+        **The stress.** Our e(p) is within {ours.max() - 1:.2%} of the least that our meshes allow.
+        The printed values are {paper.min():.2f} to {paper.max():.2f} times that bound. Being below
+        it is no fault: it is a bound for squares cut by one diagonal, and `conventions` shows the
+        smaller one for squares cut by both.
     """)
-    section.listing(rows[[*by, "n", "e_p_bound", "ours / bound", "paper / bound"]])

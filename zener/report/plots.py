@@ -1,17 +1,41 @@
-"""Log-log convergence plots."""
+"""Log-log convergence plots, and the saving of any figure."""
 
+import io
 from collections.abc import Sequence
 from itertools import cycle
+from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import imread
 from matplotlib.lines import Line2D
 
 from zener.report.labels import Groups, symbol
 from zener.style import COLOURS, STYLE
 
-__all__ = ["COLOURS", "STYLE", "convergence_figure"]  # experiments take the style from here
+__all__ = ["COLOURS", "STYLE", "convergence_figure", "save"]  # experiments take the style from here
+
+_UNSEEN = 4 / 255  # how far round-off in the shading of an edge may move a pixel's colour
+
+
+def save(figure: Figure, pdf: Path, png: Path) -> None:
+    """Write both files, unless they show this picture already: their bytes vary with the CPU."""
+    vector, raster = io.BytesIO(), io.BytesIO()
+    figure.savefig(vector, format="pdf", metadata={"CreationDate": None})
+    figure.savefig(raster, format="png")
+    same = _shows(png, imread(io.BytesIO(raster.getvalue())))
+    for path, content in ((pdf, vector), (png, raster)):
+        if not (same and path.exists()):
+            path.write_bytes(content.getvalue())
+
+
+def _shows(png: Path, pixels: np.ndarray) -> bool:
+    try:
+        stored = imread(png)
+    except (OSError, SyntaxError):  # it is missing, or no PNG
+        return False
+    return stored.shape == pixels.shape and np.abs(stored - pixels).max() <= _UNSEEN
 
 
 def convergence_figure(

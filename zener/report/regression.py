@@ -1,10 +1,11 @@
-"""Compare result tables with their baseline, cell by cell."""
+"""Compare result tables with their baseline or with the stored ones, cell by cell."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from zener.study.tables import read_table
+from zener.study.tables import SERIES_DIGITS, read_table
 
 # Tables hold 8 digits. The absolute part covers values that are themselves near round-off: they
 # are relative errors, so it stands for round-off in a solution of size 1.
@@ -33,6 +34,51 @@ def differences(table: Path, baseline: Path, *, complete: bool) -> Iterator[str]
                 yield f"{table}: {run}: {column} is {new}, the baseline has {old}"
 
 
+def same_table(new: Path, stored: Path) -> bool:
+    """Whether the stored table has the same runs in the same order, and agrees in every cell.
+
+    This is stricter than `differences`. Only errors and defects get the absolute tolerance, as any
+    other column may be small for its units alone.
+    """
+    columns = _paired_columns(new, stored)
+    return columns is not None and all(
+        _agree(name, a, b, ABSOLUTE * (name.startswith("e_") or name.endswith("_defect")))
+        for name, cells in columns.items()
+        for a, b in cells
+    )
+
+
+def same_series(new: Path, stored: Path) -> bool:
+    """Whether each sample agrees but for its last digit, or for round-off in its column's peak."""
+    columns = _paired_columns(new, stored)
+    if columns is None:
+        return False
+    for cells in columns.values():
+        peak = max((abs(_value(b)) for _, b in cells if math.isfinite(_value(b))), default=0)
+        for a, b in cells:
+            if a != b and not abs(_value(a) - _value(b)) <= _last_digit(b) + RELATIVE * peak:
+                return False
+    return True
+
+
+def _paired_columns(new: Path, stored: Path) -> dict[str, list[tuple[str, str]]] | None:
+    """The new and the stored cells of each column, or None unless the tables have one shape."""
+    try:
+        found, kept = read_table(new), read_table(stored)
+    except (FileNotFoundError, UnicodeError):
+        return None
+    if not found or list(map(list, found)) != list(map(list, kept)):
+        return None
+    return {c: [(a[c], b[c]) for a, b in zip(found, kept, strict=True)] for c in found[0]}
+
+
+def _last_digit(cell: str) -> float:
+    """One unit in a sample's last place, by which rounding may move it. An integer has none."""
+    if not re.fullmatch(rf"-?\d\.\d{{{SERIES_DIGITS - 1}}}e[-+]\d+", cell) or not float(cell):
+        return 0
+    return float(f"1.001e{int(cell.partition('e')[2]) - SERIES_DIGITS + 1}")
+
+
 def _by_run(path: Path) -> dict[str, dict[str, str]]:
     runs = {}
     for row in read_table(path):
@@ -41,13 +87,17 @@ def _by_run(path: Path) -> dict[str, dict[str, str]]:
     return runs
 
 
-def _agree(column: str, new: str, old: str) -> bool:
+def _value(cell: str) -> float:
+    try:
+        return float(cell)
+    except (TypeError, ValueError):
+        return math.nan
+
+
+def _agree(column: str, new: str, old: str, absolute: float = ABSOLUTE) -> bool:
     if new == old:
         return True
-    try:
-        gap, size = abs(float(new) - float(old)), abs(float(old))
-    except (TypeError, ValueError):
-        return False
+    gap, size = abs(_value(new) - _value(old)), abs(_value(old))
     relative = ACCELERATION if column == "e_acc" else RELATIVE
-    tolerance = RATE if column.startswith("rate_") else relative * size + ABSOLUTE
+    tolerance = RATE if column.startswith("rate_") else relative * size + absolute
     return math.isfinite(gap) and gap <= tolerance

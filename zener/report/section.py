@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from textwrap import fill
 
 import pandas as pd
 from matplotlib.figure import Figure
 
 from zener.report import plots, tables
+from zener.report.document import wrapped
 from zener.report.labels import Groups, Label
+from zener.report.published import read_published
 
 _LEVEL = r"$h = \Delta t$"
 
@@ -23,16 +24,22 @@ class Section:
     def __init__(self, folder: Path, results: Path, out: Path) -> None:
         self.name, self._results, self._out = folder.name, results, out
         self.results = pd.read_csv(results / f"{self.name}.csv")
-        source = folder.parent / "published" / f"{self.name}.csv"
-        self.published = pd.read_csv(source, comment="#") if source.exists() else None
+        self._published = folder.parent / "published"
+        has_values = (self._published / f"{self.name}.csv").exists()
+        self.published = self.printed(self.name) if has_values else None
         self.title = self.name
         self.paragraphs: list[str] = []
         self.claims: list[tuple[str, bool, str, bool]] = []
+        self.differences: list[str] = []
         self.files: list[Path] = []
 
     def series(self, key: str) -> pd.DataFrame:
         """A series that the experiment stored beside its table."""
         return pd.read_csv(self._results / f"{self.name}.{key}.csv")
+
+    def printed(self, name: str) -> pd.DataFrame:
+        """The published values of any experiment."""
+        return read_published(self._published / f"{name}.csv", self.results)
 
     def finest(self, by: Sequence[str] = ()) -> pd.DataFrame:
         """The last row of each group."""
@@ -49,10 +56,14 @@ class Section:
 
     def text(self, paragraph: str) -> None:
         """Add a paragraph of Markdown."""
-        self.paragraphs.append(fill(" ".join(paragraph.split()), 100, break_on_hyphens=False))
+        self.paragraphs.append(wrapped(paragraph))
+
+    def difference(self, sentence: str) -> None:
+        """Add a reason why our digits are not the paper's to the top of the report."""
+        self.differences.append(sentence)
 
     def claim(self, statement: str, holds: object, evidence: str, *, paper: bool = False) -> None:
-        """Add a statement, with its computed verdict, to the top of the report.
+        """Add a statement, with its computed verdict, to a table of claims.
 
         It is listed as the paper's if `paper`, or if the experiment has published values.
         """
@@ -69,18 +80,16 @@ class Section:
         level: str = _LEVEL,
         suffix: str = "",
     ) -> None:
-        """Write errors and rates as LaTeX, and set them beside the published ones in the report."""
+        """Write errors and rates as LaTeX, and show them with the published ones in the report."""
         groups = self._groups(rows, by, label)
         path = self._file(suffix, "tex")
         path.write_text(tables.latex(groups, errors, level, caption, path.stem), encoding="utf-8")
         self.text(f"{caption} ([LaTeX]({path.name}))")
-        for name, ours, published in groups:
-            self.paragraphs += [name] * bool(name) + [tables.comparison(ours, published, errors)]
+        self.paragraphs += tables.comparison(groups, errors, level)
 
     def listing(self, rows: pd.DataFrame) -> None:
         """Add these rows to the report as they are."""
-        cells = [[tables.number(c, v) for c, v in row.items()] for row in rows.to_dict("records")]
-        self.paragraphs.append(tables.markdown(list(rows), cells))
+        self.paragraphs += tables.listing(rows)
 
     def plot(
         self,
@@ -100,8 +109,7 @@ class Section:
 
     def figure(self, figure: Figure, suffix: str = "") -> None:
         """Save a figure as PDF and PNG, and show it in the report."""
-        figure.savefig(self._file(suffix, "pdf"), metadata={"CreationDate": None})
-        figure.savefig(self._file(suffix, "png"))
+        plots.save(figure, self._file(suffix, "pdf"), self._file(suffix, "png"))
         self.paragraphs.append(f"![{self.title}]({self.files[-1].name})")
 
     def _file(self, suffix: str, extension: str) -> Path:
