@@ -39,3 +39,8 @@ def nearest_points(simplices: NDArray[np.float64]) -> NDArray[np.float64]:
     best = np.linalg.norm(on_sides, axis=2).argmin(axis=0)
     nearest[beyond] = on_sides[best, np.arange(len(best))]
     return nearest
+
+
+def spelled(point: NDArray[np.float64]) -> str:
+    """For a message."""
+    return f"[{', '.join(f'{x:.9g}' for x in point)}]"

@@ -9,7 +9,7 @@ from firedrake import MeshGeometry
 from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice, finite
-from zener.mesh.geometry import diameters, nearest_points, sides
+from zener.mesh.geometry import diameters, nearest_points, sides, spelled
 from zener.mesh.parts import cell_vertices, exterior_facets, total
 
 _ON_THE_CELL = 1e-9  # relative to its size
@@ -54,7 +54,7 @@ def onto_mesh(mesh: MeshGeometry, point: Sequence[float], name: str) -> tuple[fl
     distance, nearest = min(found)
     warnings.warn(
         f"{name} at {place.tolist()} is {distance:.3g} outside the mesh, and is moved onto its "
-        f"boundary, to [{', '.join(f'{x:.9g}' for x in nearest)}]",
+        f"boundary, to {spelled(nearest)}",
         Notice,
         stacklevel=2,
     )

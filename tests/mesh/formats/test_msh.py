@@ -11,7 +11,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.conftest import ROOT
-from zener import InputError, Material, Problem, Roller, Stiffness, read_gmsh
+from tests.mesh.samples import bar, make, meshed, read, side, volume
+from zener import InputError, Material, Notice, Problem, Roller, Stiffness, read_gmsh
+from zener.mesh.formats.msh import _TYPES
 from zener.mesh.parts import boundary_facets, cell_vertices, region_cells
 from zener.mesh.reading import read_triangulation
 
@@ -37,22 +39,6 @@ VOLUMES = """
 """
 
 
-def make(folder, geometry, **options):
-    source, path = folder / "shape.geo", folder / "ma pièce 1.msh"
-    source.write_text(geometry + "\n", encoding="utf-8")
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    try:
-        gmsh.option.setNumber("General.Terminal", 0)
-        gmsh.open(str(source))
-        for name, value in options.items():
-            gmsh.option.setNumber(f"Mesh.{name}", value)
-        gmsh.model.mesh.generate(3)
-        gmsh.write(str(path))
-    finally:
-        gmsh.finalize()
-    return path
-
-
 def assert_two_blocks(mesh):
     vertices = cell_vertices(mesh)
     d = vertices.shape[2]
@@ -66,11 +52,12 @@ def assert_two_blocks(mesh):
 
 
 @pytest.mark.parametrize("binary", [0, 1])
-@pytest.mark.parametrize("version", [2.2, 4.1])
+@pytest.mark.parametrize("version", [2.2, 4.0, 4.1])
 @pytest.mark.parametrize("geometry", [SQUARES + GROUPS, CUBES + VOLUMES], ids=["2D", "3D"])
 def test_every_format_keeps_its_names_numbers_and_overlapping_groups(
     geometry, version, binary, tmp_path
 ):
+    binary &= version != 4.0  # which Gmsh no longer writes
     assert_two_blocks(read_gmsh(make(tmp_path, geometry, MshFileVersion=version, Binary=binary)))
 
 
@@ -85,11 +72,8 @@ def test_a_mesh_saved_on_windows(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("geometry", "options", "message"),
     [
-        (SQUARES + GROUPS, {"RecombineAll": 1}, "quadrilaterals.*without Recombine"),
-        (CUBES + VOLUMES, {"SubdivisionAlgorithm": 2}, "quadrilaterals|hexahedra"),
-        (SQUARES + GROUPS, {"ElementOrder": 2}, "curved.*-order 1"),
-        (SQUARES + GROUPS, {"ElementOrder": 2, "MshFileVersion": 2.2, "Binary": 1}, "curved"),
-        (SQUARES + GROUPS, {"MshFileVersion": 4.0}, "format 4; save it with"),
+        (SQUARES + GROUPS, {"ElementOrder": 6}, "high order.*-order 1"),
+        (SQUARES + GROUPS, {"MshFileVersion": 3.0}, "format 3; save it with"),
         (SQUARES + "Physical Curve(1) = {1};", {}, "add a Physical Surface"),
         (CUBES, {}, "not flat.*Physical Volume"),
     ],
@@ -99,6 +83,92 @@ def test_a_mesh_that_cannot_be_used_names_the_cause_and_the_remedy(
 ):
     with pytest.raises(InputError, match=f"ma pièce 1.msh: .*({message})"):
         read_gmsh(make(tmp_path, geometry, **options))
+
+
+@pytest.mark.parametrize(("order", "incomplete"), [(2, 0), (2, 1), (3, 0), (3, 1), (5, 0), (5, 1)])
+@pytest.mark.parametrize("recombine", [False, True])
+def test_cells_of_higher_order_are_taken_by_their_corners(order, incomplete, recombine, tmp_path):
+    options = {"ElementOrder": order, "SecondOrderIncomplete": incomplete, "MshFileVersion": 2.2}
+    with pytest.warns(Notice, match="taken by their corners"):
+        source = read(make(tmp_path, bar(3, recombine), **options))
+    assert len(source.vertices) == 45
+    assert [volume(source, "hard"), *side(source, "tip")] == pytest.approx([2, 1, 3, 0.5, 0.5])
+
+
+def test_the_table_of_element_types_is_that_of_gmsh(tmp_path):
+    with meshed(tmp_path, ""):
+        for kind, (shape, nodes) in _TYPES.items():
+            if shape.name != "prisms" or nodes <= 18:  # Gmsh cannot describe the others
+                _, d, _, count, _, corners = gmsh.model.mesh.getElementProperties(kind)
+                assert (d, count, corners) == (shape.dimension, nodes, shape.corners), kind
+
+
+SQUARE = """$MeshFormat
+2.200000 0 8
+$EndMeshFormat
+$PhysicalNames
+2
+1 1 "right"
+2 5 "solid"
+$EndPhysicalNames
+$Nodes
+5
+1 0 0 0
+2 1 0 0
+3 1 0.5 0
+4 1 1 0
+5 0 1 0
+$EndNodes
+$Elements
+4
+1 1 2 1 1 2 3
+2 2 2 5 5 1 2 3
+3 2 2 5 5 1 3 5
+4 2 2 5 5 3 4 5
+$EndElements
+"""
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "more",
+    [
+        "$Elements\n1\n5 1 2 1 1 3 4\n$EndElements\n",
+        "$Elements\n1\n5 1 2 2 2 3 4\n$EndElements\n"
+        '$PhysicalNames\n1\n1 2 "right"\n$EndPhysicalNames',
+        SQUARE + "$Elements\n1\n5 1 2 1 1 3 4\n$EndElements\n",
+    ],
+    ids=["elements", "one name for two groups", "the whole file"],
+)
+def test_repeated_sections_are_joined(more, tmp_path):
+    source = read(tmp_path / "a.msh", SQUARE + more)
+    assert [volume(source, "solid"), *side(source, "right")] == pytest.approx([1, 1, 1, 0.5])
+
+
+def test_two_meshes_in_one_file_are_refused(tmp_path):
+    with pytest.raises(InputError, match="node 3 at two places"):
+        read(tmp_path / "a.msh", SQUARE + SQUARE.replace("0.5", "0.4"))
+
+
+def test_periodic_links_are_warned_of(tmp_path):
+    geometry = SQUARES + GROUPS + "Periodic Curve{3} = {1} Translate{0, 1, 0};"
+    with pytest.warns(UserWarning, match="periodic links are not applied"):
+        read(make(tmp_path, geometry))
+    with pytest.warns(UserWarning, match="periodic links are not applied"):
+        read(tmp_path / "a.msh", SQUARE + "$Periodic\n1\n1 2 1\n1\n2 1\n$EndPeriodic\n")
+
+
+@pytest.mark.parametrize("version", [2.2, 4.1])
+def test_one_part_of_a_partitioned_mesh_is_refused(version, tmp_path):
+    with meshed(tmp_path, SQUARES + GROUPS, MshFileVersion=version, PartitionSplitMeshFiles=1):
+        gmsh.model.mesh.partition(2)
+        gmsh.write(str(tmp_path / "bar.msh"))
+    for part in ("bar_1.msh", "bar_2.msh"):
+        with pytest.raises(InputError, match="one part of a partitioned mesh"):
+            read(tmp_path / part)
+    if version == 2.2:
+        with pytest.warns(UserWarning, match="all its elements are in partition 2"):
+            read((tmp_path / "bar_2.msh").rename(tmp_path / "renamed.msh"))
 
 
 def test_unknown_and_empty_parts_are_errors(tmp_path):

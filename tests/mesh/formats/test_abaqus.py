@@ -1,0 +1,140 @@
+import numpy as np
+import pytest
+
+from tests.mesh.samples import CUBE, read, side, volume
+from zener import InputError, Notice
+
+pytestmark = pytest.mark.filterwarnings("error")
+NODES = "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(CUBE, 1))
+BRICK = f"*Node\n{NODES}*Element, type=C3D8R, elset=All\n1, 1, 2, 3, 4,\n 5, 6, 7, 8\n"
+SQUARE = "*NODE\n1,0,0\n2,1.,\n3,1,1\n4,,1.D0\n*ELEMENT,TYPE=CPE4,ELSET=ALL\n1,1,2,3,4\n"
+ASSEMBLY = f"""*Heading
+** a comment, with *stars
+*Part, name=Brick
+{BRICK}*Nset, nset=Foot, generate
+1, 4
+*Solid Section, elset=All, material=Steel
+,
+*End Part
+*Assembly, name=Assembly
+*Instance, name=A, part=Brick
+*End Instance
+*Instance, name="B 1", part=Brick
+ 1., 0., 0.
+ 1.5, 0.5, 0.,  1.5, 0.5, 1., 90.
+*End Instance
+*Elset, elset=_Tip_S3, internal, instance="B 1"
+ 1,
+*Surface, type=ELEMENT,
+  name="the tip"
+_Tip_S3, S3
+*Nset, nset=Wall, instance=A
+1, 4, 5, 8
+*Nset, nset=Held
+wall, "B 1".Foot
+*Elset, elset=First
+A.1
+*End Assembly
+"""
+
+
+@pytest.mark.parametrize("spelling", [str, str.upper, str.lower])
+def test_instances_are_moved_then_turned_and_keep_their_sets(spelling, tmp_path):
+    source = read(tmp_path / "a.inp", spelling(ASSEMBLY), merge=True)
+    regions = {"Steel": 2, "All": 2, "A.All": 1, "B 1.All": 1, "First": 1, "A": 1, "B 1": 1}
+    found = {name: volume(source, name) for name in source.names.regions}
+    assert found == pytest.approx({spelling(name): size for name, size in regions.items()})
+    assert side(source, spelling("B 1.Foot")) == pytest.approx([1, 1.5, 0.5, 0])
+    assert side(source, spelling("the tip")) == pytest.approx([1, 2, 0.5, 0.5])  # it faced -y
+    assert side(source, spelling("Foot")) == pytest.approx([2, 1, 0.5, 0])
+    assert side(source, spelling("Held")) == pytest.approx([3, 2 / 3, 0.5, 1 / 6])
+
+
+@pytest.mark.parametrize(
+    ("kind", "nodes", "faces"),
+    [
+        ("C3D4", "1245", ["124", "152", "254", "451"]),
+        ("C3D6", "124568", ["124", "568", "1265", "2486", "4158"]),
+        ("C3D8I", "12345678", ["1234", "5876", "1562", "2673", "3784", "4851"]),
+        ("CPE3", "124", ["12", "24", "41"]),
+        ("CPE4RH", "1234", ["12", "23", "34", "41"]),
+    ],
+)
+def test_the_faces_are_those_of_the_manual(kind, nodes, faces, tmp_path):
+    text = f"*Node\n{NODES}*Element, type={kind}\n7, {', '.join(nodes)}\n"
+    text += "".join(f"*Surface, name=F{n}\n7, S{n}\n" for n in range(1, len(faces) + 1))
+    source = read(tmp_path / "a.inp", text)
+    for n, face in enumerate(faces, 1):
+        centre = CUBE[[int(node) - 1 for node in face]].mean(axis=0)
+        assert side(source, f"F{n}")[1:] == pytest.approx(centre[: source.vertices.shape[1]])
+
+
+def test_a_surface_of_nodes_or_of_free_faces(tmp_path):
+    more = "*Nset, nset=N, elset=All\n*Surface, name=A, type=node\nN, 1.\n*Surface, name=B\nAll,\n"
+    source = read(tmp_path / "a.inp", BRICK + more)
+    assert [side(source, name)[0] for name in "NAB"] == pytest.approx([6, 6, 6])
+
+
+def test_included_files_are_found_as_windows_finds_them(tmp_path):
+    (tmp_path / "my parts").mkdir()
+    (tmp_path / "my parts/nodes.txt").write_text(NODES, encoding="utf-16")
+    (tmp_path / "my parts/brick.inp").write_text(BRICK.replace(f"\n{NODES}", ", input=NODES.TXT\n"))
+    assert volume(
+        read(tmp_path / "a.inp", '*INCLUDE, INPUT="my parts\\brick.inp"\n')
+    ) == pytest.approx(1)
+
+
+def test_nodes_in_a_system_of_their_own(tmp_path):
+    polar = "*System\n5, 0, 0, 5, 1, 0\n*Node, system=C\n1, 0, 0\n2, 2, 0\n3, 1, 90\n"
+    source = read(tmp_path / "a.inp", polar + "*Element, type=CPE3\n1, 1, 2, 3\n")
+    assert source.vertices == pytest.approx(np.array([[5, 0], [5, 2], [4, 0]]))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            SQUARE.replace("CPE4", "CPS4R"),
+            "plane stress, but zener solves a 2D mesh in plane strain",
+        ),
+        (SQUARE.replace("CPE4", "CAX4H"), "axisymmetric"),
+        (SQUARE.replace("CPE4", "S4R"), "shells"),
+        (BRICK + "*Element, type=S4R\n2, 1, 2, 3, 4\n", "leaves out its 1 shells"),
+        (BRICK + "*Element, type=B31\n2, 1, 7\n", "leaves out its 1 beams"),
+        (BRICK + "*Element, type=T3D2, elset=T\n2, 1, 7\n*Solid Section, elset=T\n", "1 trusses"),
+        (BRICK + "*Element, type=SPRINGA\n2, 1, 7\n", "1 SPRINGA elements"),
+        (BRICK + "*Tie, name=glue\nA, B\n", r"1 \*Tie"),
+        (BRICK + "*Elset, elset=Both\nAll, Rest\n", "the set Rest"),
+        (BRICK.replace("*Element", "9, 2, 0, 0\n*Element"), "is it truncated"),
+    ],
+)
+def test_what_could_change_the_answer_is_warned_of(text, message, tmp_path):
+    with pytest.warns(UserWarning, match=message):
+        assert volume(read(tmp_path / "a.inp", text)) == pytest.approx(1)
+
+
+def test_a_part_in_no_instance_is_left_out(tmp_path):
+    with pytest.warns(Notice, match="Spare"):
+        source = read(
+            tmp_path / "a.inp", f"*Part, name=Spare\n{BRICK}*End Part\n{ASSEMBLY}", merge=True
+        )
+    assert volume(source) == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (BRICK + "*Elgen\n1, 3\n", r"\*ELGEN"),
+        (BRICK[:-4], "do not all have 8 nodes"),
+        (BRICK.replace("1.0", "<width>"), "'<width>' where a number belongs"),
+        (BRICK.replace("1.0", "1,0"), "coordinates"),
+        (BRICK + "*Surface, name=A\nAll, S7\n", "face S7"),
+        (ASSEMBLY.replace("part=Brick", "part=Stone"), "the part Stone"),
+        (ASSEMBLY[: ASSEMBLY.index("*End Assembly")], "Assembly has no end"),
+        ("*Include, input=a.inp\n", "includes itself"),
+        ("*Include, input=b.inp\n", "b.inp, which it includes, is missing"),
+    ],
+)
+def test_a_bad_deck_is_refused_with_the_cause(text, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "a.inp", text)

@@ -1,0 +1,118 @@
+"""A picture of a mesh, with a panel for each region and boundary, since these may overlap."""
+
+import math
+import textwrap
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from zener.mesh.contents import Integers
+from zener.mesh.simplices.tables import Facets
+from zener.mesh.triangulation import Triangulation
+from zener.style import COLOURS, STYLE
+
+_MOST_PANELS = 48
+_MOST_EDGES = 5_000  # more cells than this would be drawn black
+# Rows: to the right, up, and towards the viewer, who sees the sides of greatest x, y and z.
+_VIEW = Rotation.from_euler("yx", [-35, 22], degrees=True).as_matrix()
+
+
+def draw(
+    source: Triangulation,
+    regions: Mapping[str, Integers],
+    boundaries: Mapping[str, Integers],
+    path: Path,
+) -> str:
+    """Save the picture, and return a remark if not every set found room in it."""
+    body = _Body(source)
+    sets = [("region", *item) for item in regions.items() if len(item[1])]
+    sets += [("boundary", *item) for item in boundaries.items() if len(item[1])]
+    count = min(len(sets) + 1, _MOST_PANELS)
+    width, height = np.ptp(body.screen, axis=0)
+    shape = float(np.clip(height / width, 0.3, 1.5))
+    columns = min(count, math.ceil(math.sqrt(count * (shape + 0.2))))
+    rows, size = math.ceil(count / columns), 3.2 if count > 1 else 6
+    with matplotlib.rc_context(STYLE | {"text.parse_math": False}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the number still tells which set it is
+        figure = Figure((size * columns, (size * shape + 0.5) * rows), layout="constrained")
+        whole, *panels = (figure.add_subplot(rows, columns, n + 1) for n in range(count))
+        body.frame(whole, f"{len(source.cells):,} cells", with_axes=True)
+        body.fill(whole, body.surface(source.cells), "0.85")
+        for axes, (kind, title, members) in zip(panels, sets, strict=False):
+            body.frame(axes, f"{kind} {title}")
+            if kind == "region":
+                body.fill(axes, body.surface(source.cells[np.unique(members)]), COLOURS[5])
+            else:
+                body.fill(axes, members, COLOURS[4] if members.shape[1] == 3 else COLOURS[1])
+        figure.savefig(path, format=path.suffix[1:] or "png")
+    return f", with the first {count - 1} of {len(sets)} sets" if len(sets) >= count else ""
+
+
+class _Body:
+    """In 3D the solid is drawn as glass, so that a set at the back or inside shows too."""
+
+    def __init__(self, source: Triangulation) -> None:
+        self._vertices, self._solid = source.vertices, source.vertices.shape[1] == 3
+        self.screen = self._vertices @ _VIEW[:2].T if self._solid else self._vertices
+        self._surface = self.surface(source.cells)
+        self._outline = self._creases() if self._solid else Facets(source.cells).outline
+
+    def surface(self, cells: Integers) -> Integers:
+        """The triangles that show these cells."""
+        return Facets(cells).outline if self._solid else cells
+
+    def frame(self, axes: Axes, title: str, *, with_axes: bool = False) -> None:
+        """The silhouette and the edges of the whole solid."""
+        if not with_axes:
+            ghost = PolyCollection(self.screen[self._surface], fc="0.94", lw=0, antialiased=False)
+            axes.add_collection(ghost).set_rasterized(True)
+        if not (with_axes and self._solid):
+            axes.add_collection(LineCollection(self.screen[self._outline], color="0.45", lw=0.5))
+        axes.update_datalim(self.screen)
+        axes.autoscale_view()
+        axes.set_aspect("equal")
+        axes.set_title(textwrap.fill(title, 38), fontsize=10)
+        if with_axes and not self._solid:
+            axes.set(xlabel="x", ylabel="y")
+            return
+        axes.set_axis_off()
+        for name, arrow in zip("xyz", _VIEW[:2].T, strict=True) if with_axes else ():
+            style = {"arrowstyle": "<-", "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
+            place = {"xycoords": "axes fraction", "textcoords": "offset points"}
+            axes.annotate(
+                name, (0, 0), 28 * arrow, arrowprops=style, ha="center", va="center", **place
+            )
+
+    def fill(self, axes: Axes, simplices: Integers, colour: str) -> None:
+        """Segments, or triangles from back to front."""
+        if simplices.shape[1] == 2:
+            axes.add_collection(
+                LineCollection(self.screen[simplices], color=colour, lw=2.5, zorder=3)
+            )
+            return
+        colours = np.array([to_rgb(colour)])
+        if self._solid:
+            simplices = simplices[np.argsort(self._vertices[simplices].sum(axis=1) @ _VIEW[2])]
+            colours = colours * (0.65 + 0.35 * np.abs(self._normals(simplices) @ _VIEW[2]))[:, None]
+        edges = colours * (0.6 if len(simplices) < _MOST_EDGES else 1)
+        triangles = PolyCollection(self.screen[simplices], fc=colours, ec=edges, lw=0.25)
+        axes.add_collection(triangles).set_rasterized(len(simplices) >= _MOST_EDGES)
+
+    def _normals(self, triangles: Integers) -> NDArray[np.float64]:
+        first, second, third = self._vertices[triangles.T]
+        normals = np.cross(second - first, third - first)
+        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+
+    def _creases(self) -> Integers:
+        edges = Facets(self._surface)
+        one, other = self._normals(self._surface)[edges.pairs.T // 3]
+        return edges.corners[edges.pairs[np.abs((one * other).sum(axis=1)) < 0.75, 0]]

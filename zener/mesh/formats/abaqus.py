@@ -1,0 +1,305 @@
+"""Abaqus input files.
+
+meshio knows nothing of parts, instances and surfaces: it keeps the last part's nodes, where the
+part was drawn. It also refuses most of the names of elements.
+"""
+
+import re
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from zener.errors import InputError, Notice
+from zener.mesh.contents import ALL, LINE, Block, Contents, Integers, warn_left_out
+from zener.mesh.formats.files import DAMAGED, axes, cartesian, check_count, warn_if_cut
+from zener.mesh.formats.keywords import Keyword, element_type, read_keywords
+
+_INSTANCE = 2**32  # apart, the labels of one instance and those of the next
+_GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT")
+_CONSTRAINTS = re.compile(
+    "TIE|EQUATION|MPC|(KINEMATIC|DISTRIBUTING)?COUPLING|RIGIDBODY|CONTACT(PAIR)?|EMBEDDEDELEMENT"
+)
+
+
+def read(path: Path) -> Contents:
+    """Element sets, surfaces, node sets, instances and the materials of sections become sets."""
+    keywords = read_keywords(path)
+    counts = Counter(keyword.name for keyword in keywords)
+    if not counts["NODE"]:
+        raise InputError("it has no *Node, so it is not an Abaqus mesh, or it is truncated")
+    for name in ("PART", "INSTANCE", "ASSEMBLY"):
+        if counts[name] > counts[f"END{name}"]:
+            raise InputError(f"its *{name.title()} has no end: {DAMAGED}")
+    for name in counts.keys() & _GENERATORS:
+        raise InputError(
+            f"it makes its mesh with *{name}; import it into Abaqus/CAE and write it again"
+        )
+    # meshio picks any name of the right shape for an element, and keeps its own order of nodes.
+    model = _Model(by_meshio=keywords[0].name == "HEADING" and "meshio" in keywords[0].data)
+    parts: dict[str, tuple[str, list[Keyword]]] = {}
+    stream = iter(keywords)
+    for keyword in stream:
+        if keyword.name == "PART":
+            name = keyword.options.get("NAME", "")
+            parts[name.casefold()] = name, list(_until(stream, "ENDPART"))
+            if not counts["INSTANCE"]:
+                model.add_instance(name, parts[name.casefold()][1], [])
+        elif keyword.name == "INSTANCE":
+            part = keyword.option("PART")
+            if part.casefold() not in parts:
+                raise InputError(f"it has an instance of the part {part}, which it does not define")
+            body = [*parts[part.casefold()][1], *_until(stream, "ENDINSTANCE")]
+            model.add_instance(keyword.option("NAME"), body, keyword.numbers())
+        else:
+            model.add(keyword)
+    placed = {k.option("PART").casefold() for k in keywords if k.name == "INSTANCE"}
+    if placed and (spare := [name for key, (name, _) in parts.items() if key not in placed]):
+        message = f"the parts {', '.join(spare)} are in no instance, and are left out"
+        warnings.warn(message, Notice, stacklevel=2)
+    contents = model.contents()
+    if keywords[-1].name == "ELEMENT" and not model.left_out:  # nothing else marks the end
+        warn_if_cut(contents)
+    warn_left_out(model.left_out)
+    return contents
+
+
+def _until(stream: Iterator[Keyword], end: str) -> Iterator[Keyword]:
+    for keyword in stream:
+        if keyword.name == end:
+            return
+        yield keyword
+
+
+@dataclass
+class _Set:
+    """Labels of nodes or elements; in a surface, each lot of them with its face."""
+
+    instance: str
+    name: str
+    members: list[tuple[Integers, str]] = field(default_factory=list)
+
+    def labels(self) -> Integers:
+        return np.unique(np.concatenate([np.empty(0, int), *(lot for lot, _ in self.members)]))
+
+
+class _Model:
+    """The nodes, elements and sets so far, with the labels of all instances kept apart."""
+
+    def __init__(self, by_meshio: bool) -> None:
+        self.left_out = Counter[str]()
+        self._by_meshio, self._instance = by_meshio, ""
+        self._offsets = {"": 0}
+        self._system = np.zeros(3), np.eye(3)
+        self._tags: list[Integers] = []
+        self._points: list[NDArray[np.float64]] = []
+        self._elements: dict[str, list[Integers]] = defaultdict(list)  # label and nodes, by type
+        self._sets: dict[str, dict[tuple[str, str], _Set]] = defaultdict(dict)
+        self._in_sections = _Set("", "")
+
+    def add_instance(self, name: str, body: list[Keyword], place: list[list[float]]) -> None:
+        """`place` has a translation, and then two points of an axis with an angle about it."""
+        self._instance, first = name, len(self._points)
+        self._offsets[name.casefold()] = len(self._offsets) * _INSTANCE
+        for keyword in body:
+            self.add(keyword)
+        for points in self._points[first:]:
+            for row in place:
+                if len(row) < 7:
+                    points += [*row, 0, 0][:3]
+                elif row[6]:
+                    start, axis = np.array(row[:3]), np.subtract(row[3:6], row[:3])
+                    turn = Rotation.from_rotvec(row[6] * axis / np.linalg.norm(axis), degrees=True)
+                    points[:] = start + turn.apply(points - start)
+        self._instance, self._system = "", (np.zeros(3), np.eye(3))
+
+    def add(self, keyword: Keyword) -> None:
+        """Act on a keyword, if it bears on the mesh."""
+        name, options = keyword.name, keyword.options
+        if name == "NODE":
+            self._add_nodes(keyword)
+        elif name == "ELEMENT":
+            self._add_elements(keyword)
+        elif name in ("NSET", "ELSET"):
+            self._add_set(keyword)
+        elif name == "SURFACE":
+            self._add_surface(keyword)
+        elif name == "SYSTEM":
+            self._set_system(keyword.numbers())
+        elif name.endswith("SECTION") and "ELSET" in options:
+            members = self._named("ELSET", options["ELSET"], self._instance), ""
+            self._in_sections.members.append(members)
+            if "MATERIAL" in options:
+                self._set("MATERIAL", options["MATERIAL"], "").members.append(members)
+        elif _CONSTRAINTS.fullmatch(name):
+            self.left_out[f"*{keyword.spelling}"] += 1
+
+    def contents(self) -> Contents:
+        """All of it."""
+        contents = Contents(np.concatenate(self._tags), np.concatenate(self._points), [])
+        element_sets = {
+            name: group.labels()
+            for name, group in (self._public("MATERIAL") | self._public("ELSET")).items()
+            if not re.fullmatch(r"(?i)_.*_([SE]\d|SPOS|SNEG)(_\d+)?", group.name)  # half a surface
+        }
+        surfaces, faces = self._public("SURFACE"), []
+        for name, lots in self._elements.items():
+            table = np.concatenate(lots)
+            table = table[np.argsort(table[:, 0], kind="stable")]
+            labels, (shape, _, kind) = table[:, 0], element_type(name)
+            if kind == "trusses" and not len(_rows(labels, self._in_sections.labels())):
+                kind = ""  # they mark a boundary, as in Gmsh's files
+            block = Block(shape, table[:, 1:], kind="" if self._by_meshio else kind)
+            if shape is LINE and block.nodes.shape[1] == 3 and not self._by_meshio:
+                block.nodes = block.nodes[:, [0, 2, 1]]
+            block.sets = [(key, _rows(labels, members)) for key, members in element_sets.items()]
+            for instance in self._instances() if len(self._offsets) > 2 else []:
+                mine = labels // _INSTANCE == self._offsets[instance.casefold()] // _INSTANCE
+                block.sets.append((instance, np.flatnonzero(mine)))
+            block.sets = [(key, rows) for key, rows in block.sets if len(block.nodes[rows])]
+            contents.blocks.append(block)
+            for key, surface in surfaces.items():
+                faces += [(block, _rows(labels, lot), face, key) for lot, face in surface.members]
+        d = contents.dimension
+        contents.blocks += [b for face in faces if len(face[1]) for b in _faces(*face, d)]
+        for name, group in (self._public("NODES") | self._public("NSET")).items():
+            contents.node_sets.append((None, name, group.labels()))
+        return contents
+
+    def _instances(self) -> list[str]:
+        return [group.name for group in self._sets["INSTANCE"].values()]
+
+    def _public(self, kind: str) -> dict[str, _Set]:
+        """A set of a part has its own name, for all instances, and INSTANCE.NAME for each."""
+        public, sets = {}, self._sets[kind]
+        joined: dict[str, _Set] = {}
+        for (instance, key), group in sets.items():
+            if instance and (len(self._offsets) > 2 or ("", key) in sets):
+                public[f"{group.instance}.{group.name}"] = group
+            if not instance or ("", key) not in sets:
+                joined.setdefault(key, _Set("", group.name)).members += group.members
+        return {group.name: group for group in joined.values()} | public
+
+    def _set(self, kind: str, name: str, instance: str) -> _Set:
+        key = instance.casefold(), name.casefold()
+        return self._sets[kind].setdefault(key, _Set(instance, name))
+
+    def _offset(self, instance: str) -> int:
+        if instance.casefold() not in self._offsets:
+            raise InputError(f"it has no instance {instance}")
+        return self._offsets[instance.casefold()]
+
+    def _named(self, kind: str, word: str, instance: str) -> Integers:
+        """A label or a set, perhaps as INSTANCE.NAME."""
+        prefix, dot, rest = word.partition(".")
+        known = self._sets[kind]
+        if dot and prefix.casefold() in self._offsets:
+            instance, word = prefix, rest
+        if (instance.casefold(), word.casefold()) in known and not word.isdecimal():
+            return known[instance.casefold(), word.casefold()].labels()
+        if word.isdecimal():
+            return np.array([int(word) + self._offset(instance)])
+        warnings.warn(f"it uses the set {word} before defining it; that is left out", stacklevel=2)
+        return np.empty(0, int)
+
+    def _add_nodes(self, keyword: Keyword) -> None:
+        rows = keyword.numbers()
+        for row in rows:
+            if len(row) in (1, 5, 6) or len(row) > 7 or not row[0].is_integer():
+                raise InputError(f"node {row[0]:.0f} has {len(row) - 1} coordinates: {DAMAGED}")
+        table = np.array([[*row, 0, 0][:4] for row in rows]).reshape(-1, 4)
+        points, system = table[:, 1:], keyword.options.get("SYSTEM", "R")[:1].upper()
+        if system == "S":  # Abaqus gives the longitude, and then the latitude
+            points = np.column_stack([points[:, 0], 90 - points[:, 2], points[:, 1]])
+        self._tags.append(table[:, 0].astype(np.int64) + self._offset(self._instance))
+        self._points.append(self._system[0] + cartesian(points, system) @ self._system[1])
+        if "NSET" in keyword.options:
+            self._set("NSET", keyword.option("NSET"), self._instance).members += [
+                (self._tags[-1], "")
+            ]
+
+    def _set_system(self, rows: list[list[float]]) -> None:
+        origin, on_x = np.reshape([*(rows[0] if rows else []), *[0.0] * 6][:6], (2, 3))
+        turned = np.eye(3)
+        if rows and len(rows[0]) > 3:
+            x = on_x - origin
+            towards_y = [*rows[1], 0, 0][:3] - origin if rows[1:] else np.cross([0, 0, 1], x)
+            turned = axes(x if rows[1:] else x * [1, 1, 0], towards_y)
+        self._system = origin, turned
+
+    def _add_elements(self, keyword: Keyword) -> None:
+        name = keyword.option("TYPE").upper()
+        try:
+            width = element_type(name)[1] + 1
+        except KeyError:
+            rows = [line for line in keyword.data.split("\n") if line.strip()]
+            self.left_out[f"{name} elements"] += len(rows)
+            if "ELSET" in keyword.options:
+                self._set("ELSET", keyword.option("ELSET"), self._instance)
+            return
+        numbers = np.array(keyword.data.replace(",", " ").split(), dtype=np.int64)
+        if len(numbers) % width:
+            raise InputError(f"its {name} elements do not all have {width - 1} nodes: {DAMAGED}")
+        table = numbers.reshape(-1, width) + self._offset(self._instance)
+        self._elements[name].append(table)
+        check_count(sum(len(lot) for lot in self._elements[name]))
+        if self._instance:
+            self._set("INSTANCE", self._instance, "")
+        if "ELSET" in keyword.options:
+            self._set("ELSET", keyword.option("ELSET"), self._instance).members += [
+                (table[:, 0], "")
+            ]
+
+    def _add_set(self, keyword: Keyword) -> None:
+        kind, options = keyword.name, keyword.options
+        instance = options.get("INSTANCE", self._instance)
+        offset, lots = self._offset(instance), []
+        if kind == "NSET" and "ELSET" in options:
+            chosen = self._named("ELSET", options["ELSET"], instance)
+            tables = [table for tables in self._elements.values() for table in tables]
+            lots = [table[np.isin(table[:, 0], chosen), 1:].ravel() for table in tables]
+        elif "GENERATE" in options:
+            for row in keyword.numbers():
+                first, last, step = map(int, [*row, 1][:3])
+                check_count((last - first) // max(step, 1))
+                lots.append(np.arange(first, last + 1, max(step, 1)) + offset)
+        else:
+            words = [word for row in keyword.words() for word in row if word]
+            lots = [np.array([w for w in words if w.isdecimal()], dtype=np.int64) + offset]
+            lots += [self._named(kind, word, instance) for word in words if not word.isdecimal()]
+        self._set(kind, keyword.option(kind), self._instance).members += [(lot, "") for lot in lots]
+
+    def _add_surface(self, keyword: Keyword) -> None:
+        kind, name = keyword.options.get("TYPE", "ELEMENT").upper(), keyword.option("NAME")
+        if kind not in ("ELEMENT", "NODE") or keyword.options.keys() & {"COMBINE", "CROP"}:
+            self.left_out["analytic, combined or cropped *Surface"] += 1
+            return
+        lots = defaultdict(list)
+        for word, face, *_ in ([*row, ""] for row in keyword.words()):
+            members = self._named("NSET" if kind == "NODE" else "ELSET", word, self._instance)
+            lots[face.upper()].append(members)
+        surface = self._set("NODES" if kind == "NODE" else "SURFACE", name, self._instance)
+        surface.members += [(np.concatenate(parts), face) for face, parts in lots.items()]
+
+
+def _rows(labels: Integers, members: Integers) -> NDArray[np.intp]:
+    """Where those of `members` that are among the sorted `labels` stand."""
+    rows = np.searchsorted(labels, members).clip(max=len(labels) - 1)
+    return rows[labels[rows] == members] if len(labels) else rows[:0]
+
+
+def _faces(block: Block, rows: NDArray[np.intp], face: str, key: str, d: int) -> list[Block]:
+    """With no face named, a surface has all those that turn out to be free."""
+    count = len(block.shape.faces)
+    if block.shape.dimension < d:
+        return [] if face.startswith("E") else [Block(block.shape, block.nodes[rows], [(key, ALL)])]
+    if face in ("SPOS", "SNEG"):
+        return []
+    if face and not (re.fullmatch(r"[SE]\d", face) and 1 <= int(face[1]) <= count):
+        raise InputError(f"the surface {key} has face {face} of {block.shape.name}")
+    return [block.face(n, rows, key) for n in ([int(face[1]) - 1] if face else range(count))]

@@ -1,0 +1,78 @@
+"""Which reader a file needs."""
+
+import re
+from importlib import import_module
+from pathlib import Path
+
+from zener.errors import InputError
+from zener.mesh.contents import Contents
+from zener.mesh.formats.files import DAMAGED, PARTITIONED, check_file
+
+# Each reader is imported on first use, for some bring large libraries.
+_READERS = {
+    suffix: reader
+    for reader, suffixes in {
+        "msh.read": ".msh .msh2 .msh4 .gmsh",
+        "abaqus.read": ".inp",
+        "nastran.read": ".bdf .nas .fem .dat .blk .bulk",
+        "exodus.read": ".e .exo .ex2 .exii .g .gen",
+        "library.read_med": ".med .rmed .mmed",
+        "library.read_medit": ".mesh .meshb",
+        "library.read_vtk": ".vtk",
+        "library.read_vtu": ".vtu",
+        "library.read_xdmf": ".xdmf .xmf",
+    }.items()
+    for suffix in suffixes.split()
+}
+_FORMATS = (
+    "Gmsh (.msh), Abaqus (.inp), Nastran (.bdf), Exodus (.e), MED (.med), Medit (.mesh), "
+    "VTK (.vtk, .vtu) and XDMF (.xdmf)"
+)
+_REFUSALS = {
+    r"\.(geo|step|stp|iges|igs|brep|stl)$": (
+        "it is a geometry, and not a mesh of the solid; run `gmsh -2` or `gmsh -3` on it"
+    ),
+    r"\.pvtu$|\.(e|exo|g|gen|par)\.\d+\.\d+$": PARTITIONED,
+    r"\.(unv|cgns|su2|vol|xml|ugrid|vtp|vts|vtr|ele|node|cdb|f3grid|mdpa|ply|obj|off)$": (
+        f"its format is not one of {_FORMATS}; convert it with Gmsh, ParaView or `meshio convert`"
+    ),
+}
+
+
+def is_mesh_file(path: Path) -> bool:
+    """Whether the file is meant as a mesh, by its name or its first bytes."""
+    return bool(_reader(path) or _refusal(path))
+
+
+def read_contents(path: Path) -> Contents:
+    """All that the file holds."""
+    check_file(path)
+    reader = _reader(path)
+    if not reader:
+        raise InputError(
+            _refusal(path) or f"it is not a mesh that zener knows; it reads {_FORMATS}"
+        )
+    module, function = reader.split(".")
+    read = getattr(import_module(f"{__package__}.{module}"), function)
+    try:
+        return read(path)
+    except (InputError, ImportError):
+        raise
+    except Exception as error:  # on a damaged file, a library may raise anything
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(DAMAGED + (cause and f" ({cause})")) from error
+
+
+def _reader(path: Path) -> str | None:
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(10_000).replace(b"\0", b"")  # which makes UTF-16 legible
+        if re.search(rb"\$MeshFormat\s+\d", start):
+            return _READERS[".msh"]
+    return _READERS.get(path.suffix.lower())
+
+
+def _refusal(path: Path) -> str | None:
+    return next(
+        (why for name, why in _REFUSALS.items() if re.search(name, path.name.lower())), None
+    )

@@ -1,0 +1,142 @@
+"""The vertices and cells of a file, with its sets carried over to them.
+
+A checkpoint stores a hash of the result, so the order of vertices, cells and sets must not change.
+"""
+
+import warnings
+from collections import Counter, defaultdict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zener.errors import InputError, Notice
+from zener.mesh.contents import MOST_CELLS, Block, Contents, Integers, Key, Shape
+from zener.mesh.geometry import spelled
+from zener.mesh.parts import Names
+from zener.mesh.simplices.boundaries import Nodes, boundary_sets
+from zener.mesh.simplices.checks import check_cells, coincident
+from zener.mesh.simplices.naming import numbered
+from zener.mesh.simplices.splitting import Splitter
+from zener.mesh.simplices.tables import Facets, row_keys
+from zener.mesh.triangulation import Triangulation
+
+_SIMPLICES = {(2, 4): 2, (3, 5): 2, (3, 6): 3, (3, 8): 6}  # from a (dimension, corners)
+_GMSH_OMITS = "Once there is any physical group, Gmsh saves only what is in one: add a Physical"
+
+
+def triangulate(contents: Contents, *, scale: float = 1.0, merge: bool = False) -> Triangulation:
+    """The checked mesh of simplices. Nodes that are no corner of a cell are dropped."""
+    d = contents.dimension
+    if d < 2:
+        advice = f". {_GMSH_OMITS} Surface (in 3D, a Physical Volume), and mesh with -2 or -3"
+        raise InputError(
+            "it has no cells of two or three dimensions"
+            + (advice if contents.omits_cells else "; if it should, it is truncated")
+        )
+    blocks = [block for block in contents.blocks if block.shape.dimension == d]
+    _check_blocks(blocks, contents)
+    nodes = Nodes(contents, blocks)
+    if merge:
+        _merge(nodes, blocks)
+    by_shape: dict[Shape, list[Block]] = defaultdict(list)
+    for block in blocks:
+        by_shape[block.shape].append(block)
+    listed = {
+        shape: nodes.vertices_of(np.concatenate([block.corners for block in alike]))
+        for shape, alike in by_shape.items()
+    }
+    splitter = Splitter(nodes.vertices[:, _axes(nodes.vertices, contents)], listed)
+    cells, regions = _cells(splitter, by_shape, listed, contents.repeats_cells)
+    facets = Facets(cells)
+    check_cells(splitter.vertices, cells, facets)
+    boundaries, node_sets = boundary_sets(contents, nodes, splitter, facets)
+    region_sets, region_names = numbered(regions, contents.names_of(d))
+    facet_sets, facet_names = numbered(boundaries, contents.names_of(d - 1), node_sets)
+    if not np.abs(splitter.vertices).max() * scale < 1e100:
+        raise InputError(f"its coordinates are too large with a scale of {scale:g}")
+    names = Names(region_names, facet_names)
+    return Triangulation(splitter.vertices * scale, cells, region_sets, facet_sets, names)
+
+
+def _check_blocks(blocks: list[Block], contents: Contents) -> None:
+    kinds, curved, count = Counter[str](), 0, 0
+    for block in blocks:
+        kinds[block.kind] += len(block.nodes)
+        curved += len(block.nodes) * (block.nodes.shape[1] > block.shape.corners)
+        count += len(block.nodes) * _SIMPLICES.get((contents.dimension, block.shape.corners), 1)
+    if count > MOST_CELLS:
+        raise InputError(f"it has {count:,} cells as simplices, and the limit is {MOST_CELLS:,}")
+    for kind in filter(None, kinds):
+        warnings.warn(
+            f"{kinds[kind]:,} of its elements are {kind}, but zener solves a 2D mesh in plane "
+            "strain, which gives another answer",
+            stacklevel=2,
+        )
+    if curved:
+        warnings.warn(
+            f"its {curved:,} cells of second or higher order are taken by their corners, so their "
+            "sides are straight",
+            Notice,
+            stacklevel=2,
+        )
+
+
+def _merge(nodes: Nodes, blocks: list[Block]) -> None:
+    faces = [b.corners[:, [*face, face[0], face[0]][:4]] for b in blocks for face in b.shape.faces]
+    nodes.join(coincident(nodes.vertices, nodes.vertices_of(np.concatenate(faces))))
+
+
+def _axes(vertices: NDArray[np.float64], contents: Contents) -> list[int]:
+    """The coordinates that the problem has."""
+    if contents.dimension == 3:
+        return [0, 1, 2]
+    extent = np.ptp(vertices, axis=0)
+    if extent[2] <= 1e-6 * extent.max():
+        return [0, 1]
+    if contents.omits_cells or extent.min() > 1e-6 * extent.max():
+        raise InputError(
+            "its cells are surfaces that are not flat in one plane z = constant, and zener has no "
+            "shells. For a 2D problem draw it in the xy plane; for a solid mesh the volume"
+            + (f". {_GMSH_OMITS} Volume, and mesh with -3" if contents.omits_cells else "")
+        )
+    first = 1 - int(extent.argmin())
+    message = f"it lies in the {'xy'[first]}z plane, so its {'xy'[first]} and z become x and y"
+    warnings.warn(message, Notice, stacklevel=2)
+    return [first, 2]
+
+
+def _cells(
+    splitter: Splitter,
+    by_shape: dict[Shape, list[Block]],
+    listed: dict[Shape, Integers],
+    repeats_cells: bool,
+) -> tuple[Integers, dict[Key, list[Integers]]]:
+    """The simplices with their corners sorted, and the numbers of those in each set."""
+    cells: list[Integers] = []
+    regions: dict[Key, list[Integers]] = defaultdict(list)
+    for shape, corners in listed.items():
+        keys = row_keys(np.sort(corners))
+        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        lots = np.split(inverse, np.cumsum([len(block.nodes) for block in by_shape[shape]])[:-1])
+        if len(first) < len(corners):
+            _warn_of_copies(splitter.vertices, corners[first], lots if repeats_cells else [inverse])
+        simplices, parents = splitter.cells(shape, corners[first])
+        counts = np.bincount(parents, minlength=len(first))
+        ends = np.cumsum(counts) + sum(map(len, cells))
+        cells.append(np.sort(simplices))
+        for block, lot in zip(by_shape[shape], lots, strict=True):
+            for key, rows in block.sets:
+                sizes = counts[lot[rows]]
+                shifts = np.repeat(ends[lot[rows]] - np.cumsum(sizes), sizes)
+                regions[key].append(np.arange(sizes.sum()) + shifts)
+    return np.concatenate(cells), regions
+
+
+def _warn_of_copies(vertices: NDArray[np.float64], cells: Integers, lots: list[Integers]) -> None:
+    copies = np.concatenate([lot[1:][np.diff(lot) == 0] for lot in map(np.sort, lots)])
+    if len(copies):
+        warnings.warn(
+            f"{len(copies):,} of its cells are duplicates, as at "
+            f"{spelled(vertices[cells[copies[0]]].mean(axis=0))}; each is taken once",
+            stacklevel=2,
+        )
