@@ -109,6 +109,6 @@ paper_figures/report.md: $(NAMES:%=build/%/section.json) experiments
 	@$(PYTHON_ENV) -m zener.report assemble $@ $(filter %.json,$^)
 
 build/quick/report.md: $(NAMES:%=build/quick/%.json) experiments
-	@$(PYTHON_ENV) -m zener.report assemble $@ $(filter %.json,$^)
+	@$(PYTHON_ENV) -m zener.report assemble --coarse $@ $(filter %.json,$^)
 
 -include $(wildcard $(NAMES:%=build/%/section.d))

@@ -87,14 +87,15 @@ def _list_closest(section: Section, cells: pd.DataFrame) -> None:
     without = off.loc[:, ~off.columns.str.endswith(plain_symbol("e_acc"))]
     section.text(f"""
         **No one reading gives all the printed columns.** Even with e(ü) left out, each is off by a
-        factor of {without.max(axis=1).min():.1f} or more in some cell. The closest to each column:
+        factor of {without.max(axis=1).min():.1f} or more in some cell. Here are the closest to each
+        column, by what they change from ours:
     """)
     ours = off.index[0]
     closest = [
         ", ".join(new for new, old in zip(reading, ours, strict=True) if new != old) or "ours"
         for reading in off.idxmin()
     ]
-    factors = {"its largest factor": off.min(), "ours": off.iloc[0]}
+    factors = {"it is off by a factor of": off.min(), "ours is off by": off.iloc[0]}
     table = pd.DataFrame(factors).map("{:.2f}".format)
     table.insert(0, "closest reading", closest)
     section.listing(table.reset_index())

@@ -47,5 +47,6 @@ def write(section: Section) -> None:
     section.difference(f"""
         We cannot explain two things in Table 3. At ω̂ = 100 the printed errors are
         {excess.min():.1f} to {excess.max():.1f} times ours, with irregular rates. For a small ω̂ the
-        printed rates stay low, while ours return to 2.
+        printed rates stay low, while our last ones are
+        {section.rates(small["rate_p"])}.
     """)

@@ -50,10 +50,11 @@ def section(folder: Path, results: Path, out: Path, record: Path) -> None:
 @main.command()
 @click.argument("report", type=_PATH)
 @click.argument("records", type=_PATH, nargs=-1)
-def assemble(report: Path, records: tuple[Path, ...]) -> None:
+@click.option("--coarse", is_flag=True, help="Say that the results are of coarse levels only.")
+def assemble(report: Path, records: tuple[Path, ...], coarse: bool) -> None:
     """Join the parts in RECORDS into REPORT, the paper's experiments first."""
     parts = [Part(**json.loads(path.read_text())) for path in records]
-    report.write_text(document(parts), encoding="utf-8")
+    report.write_text(document(parts, coarse=coarse), encoding="utf-8")
 
 
 @main.command()

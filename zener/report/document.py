@@ -10,7 +10,11 @@ from zener.report.tables import markdown
 _INTRODUCTION = """
     The claims of Gatica, Márquez and Meddahi, *A mixed finite element method with reduced symmetry
     for the standard model in linear viscoelasticity*, against our runs. `make` computes every
-    figure and verdict here from `results/`.
+    figure and verdict here from the result tables.
+"""
+_COARSE = """
+    **This is a preview.** It has only the two coarsest levels, and not every case, so its verdicts
+    and comparisons are not those of `make all`.
 """
 _NOTATION = """
     e(p), e(r) and e(ü) are the relative errors of the stresses, the rotation and the acceleration.
@@ -41,7 +45,7 @@ class Part:
         return f"[{self.title.partition(':')[0] if self.published else self.name}](#{anchor})"
 
 
-def document(parts: Iterable[Part]) -> str:
+def document(parts: Iterable[Part], *, coarse: bool = False) -> str:
     """The report in Markdown. Of our experiments, those that give a `difference` come first."""
     by_name = sorted(parts, key=lambda part: part.name)
     papers = sorted((part for part in by_name if part.published), key=lambda part: part.title)
@@ -51,7 +55,8 @@ def document(parts: Iterable[Part]) -> str:
         for part in by_name
         for sentence in part.differences
     ]
-    blocks = ["# Results", wrapped(_INTRODUCTION), *_verdicts(papers + ours, paper=True)]
+    blocks = ["# Results", wrapped(_INTRODUCTION + _COARSE * coarse)]
+    blocks += _verdicts(papers + ours, paper=True)
     if reasons:
         blocks += ["**Why are our digits not the paper's?**", "\n".join(reasons)]
     if papers:
