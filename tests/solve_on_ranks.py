@@ -36,7 +36,7 @@ def results():
         "newmark": readings(busy_problem(), scheme="newmark"),
         "strips": readings(busy_problem(mesh=box((0, 0), (1, 1), (34, 32)))),
         "patches": readings(busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))),
-        "direct": readings(cube()),
+        "direct": readings(cube(), solver="direct"),
         "iterative": readings(cube(), solver="iterative"),
     }
 

@@ -46,7 +46,10 @@ def test_a_bar_creeps_as_a_zener_solid_with_steps_a_million_wave_crossings_long(
         ],
     )
     time, u = history(
-        Simulation(problem, time_step=100, end_time=3e4, receivers=[(0.1, 0.02)]), "displacement"
+        Simulation(
+            problem, time_step=100, end_time=3e4, scheme="exponential", receivers=[(0.1, 0.02)]
+        ),
+        "displacement",
     )
     # The load rises over the first step, so its mean age is half a step less.
     compliance = (1 - 2 / 3 * np.exp(-(time[1:] - 50) / 15000)) * (1 - 0.25**2) / 1e9
@@ -58,7 +61,10 @@ def test_each_arm_relaxes_at_its_own_rate_after_a_sudden_stretch():
     walls = [Roller(["left", "top", "bottom"]), Displacement("right", (0.01, None))]
     problem = Problem(box((0, 0), (1, 1), (2, 2)), Material(1e-12, UNIT, arms), walls)
     time, stress = history(
-        Simulation(problem, time_step=0.1, end_time=2, receivers=[(0.3, 0.4)]), "stress"
+        Simulation(
+            problem, scheme="exponential", time_step=0.1, end_time=2, receivers=[(0.3, 0.4)]
+        ),
+        "stress",
     )
     left = [w / 0.1 * np.expm1(0.1 / w) * np.exp(-time[1:] / w) for w in (0.5, 4.0)]
     assert stress[1:, 0, 0, 0] == pytest.approx(0.03 * (1 + left[0] + 2 * left[1]), rel=1e-6)
@@ -194,7 +200,9 @@ def test_an_initial_stress_relaxes_in_the_arms_and_stays_in_an_elastic_solid(arm
     problem = Problem(
         box((0, 0), (1, 1), (2, 2)), Material(1, UNIT, arms), walls, initial_stress=initial
     )
-    state = Simulation(problem, time_step=0.25, end_time=1, receivers=[(0.5, 0.5)]).run()
+    state = Simulation(
+        problem, scheme="exponential", time_step=0.25, end_time=1, receivers=[(0.5, 0.5)]
+    ).run()
     assert state.receivers.stress[0] == pytest.approx(left * initial)
 
 

@@ -16,6 +16,10 @@ class SolverError(ZenerError, RuntimeError):
     """A linear solve failed or gave values that are not finite."""
 
 
+class ToleranceError(SolverError):
+    """Adaptive steps cannot meet their tolerance. The simulation is whole, at its last step."""
+
+
 class Notice(UserWarning):
     """Something that zener did to the input unasked, and that is usually what was meant."""
 

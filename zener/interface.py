@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 
 from zener.case.table_files import read_table
-from zener.errors import InputError, Notice, SolverError, ZenerError
+from zener.errors import InputError, Notice, SolverError, ToleranceError, ZenerError
 from zener.mesh.box import box
 from zener.mesh.reading import read_gmsh, read_mesh
 from zener.model.conditions import (

@@ -1,20 +1,30 @@
 """The time loop."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
-from zener.discrete.discretisation import Discretisation, Level
-from zener.discrete.points import Points
-from zener.errors import InputError, SolverError, counting, positive
+from firedrake.petsc import PETSc
+
+from zener.discrete.discretisation import Discretisation
+from zener.errors import InputError, SolverError, ToleranceError, counting, finite, positive
+from zener.model.conditions import Absorbing, describe
 from zener.model.problem import Problem
-from zener.schemes.energy import EnergyAccount
-from zener.schemes.hybrid import NewmarkScheme, OneStepScheme
+from zener.schemes import advice
+from zener.schemes.adaptive import Adaptive
 from zener.schemes.reference import ReferenceScheme
-from zener.schemes.start import Start
+from zener.schemes.scheme import Progress, Scheme
+from zener.schemes.sdirk import Sdirk4
+from zener.schemes.start import Start, given_level
+from zener.schemes.storage import Part
+from zener.schemes.trapezoidal import Exponential, Newmark
+from zener.solvers.choice import choose_solver, try_options
+from zener.solvers.stage import Method
 from zener.state import Readings, State
 
-SCHEMES = {"exponential": OneStepScheme, "newmark": NewmarkScheme}
+SCHEMES = ("exponential", "newmark", "sdirk4")
 SOLVERS = ("direct", "iterative", "monolithic")
+POINTS = ("patch", "cell")
 
 
 def step_count(time_step: float, end_time: float) -> int:
@@ -29,20 +39,27 @@ def step_count(time_step: float, end_time: float) -> int:
 
 
 class Simulation:
-    """Solves `problem` in equal steps from time 0. Iterating over it yields every `State`.
+    """Solves `problem` from time 0. Iterating over it yields every `State`.
 
     Args:
-        time_step: Both schemes are stable for any step.
+        time_step: Every step, or with `tolerance` the first. All schemes are stable for any step.
         end_time: The last step is the first one that reaches it.
         degree: k, the degree of the stress. The error in space is of order h^k.
-        scheme: "exponential", accurate for any relaxation time, or "newmark", the paper's.
+        scheme: "exponential", "sdirk4", which damps what the step does not resolve, or "newmark",
+            the paper's. By default zener chooses, and `scheme_reason` says why.
         solver: "direct" or "iterative" for the hybridised system, or "monolithic" for the paper's
-            scheme (7.1) as written, which is slow and serves as the reference.
+            scheme (7.1) as written, which is slow and serves as the reference. By default zener
+            chooses, and `solver_reason` says why.
         solver_parameters: PETSc options for the linear solver.
         receivers: Points at which each state carries the fields.
         energy: Whether to keep the energy balance, which costs some time in each step.
         start: For verification: a function from a time to the exact fields, which then give the
             first level (for Newmark, the first two) in place of the initial data.
+        inertia: Without it the problem is quasi-static, and time 0 has the instantaneous response.
+        tolerance: The relative error of a step. With it the steps adapt, and end at `end_time`.
+        stops: Times that adaptive steps land on.
+        points: Whether sources and receivers use a "patch" of cells, or only their own "cell".
+        factorise: Without it, everything is checked and chosen, but no step can be taken.
     """
 
     def __init__(
@@ -52,88 +69,218 @@ class Simulation:
         time_step: float,
         end_time: float,
         degree: int = 2,
-        scheme: str = "exponential",
-        solver: str = "direct",
+        scheme: str | None = None,
+        solver: str | None = None,
         solver_parameters: Mapping[str, object] | None = None,
         receivers: Sequence[Sequence[float]] = (),
         energy: bool = True,
         start: Start | None = None,
+        inertia: bool = True,
+        tolerance: float | None = None,
+        stops: Iterable[float] = (),
+        points: str = "patch",
+        factorise: bool = True,
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a zener.Problem, got {problem!r}")
-        for name, value, known in (("scheme", scheme, SCHEMES), ("solver", solver, SOLVERS)):
-            if value not in list(known):
+        for name, value, known in (
+            ("scheme", scheme or SCHEMES[0], SCHEMES),
+            ("solver", solver or SOLVERS[0], SOLVERS),
+            ("points", points, POINTS),
+        ):
+            if value not in known:
                 raise InputError(f"{name} must be one of {', '.join(known)}, got {value!r}")
-        self.problem, self.step = problem, 0
-        self.steps, self.time_step = step_count(time_step, end_time), float(time_step)
-        space = self._space = Discretisation(problem, counting("degree", degree))
-        self._receivers = Points("a receiver", space.cells, receivers)
-        self._bases = [self._receivers.basis(s) for s in (space.vectors, space.tensors)]
+        _check_inertia(problem, inertia)
+        self._inertia = inertia
+        self.problem, self.points, self.end_time = problem, points, positive("end_time", end_time)
+        self._first_step = positive("time_step", time_step)
+        self.steps = step_count(time_step, end_time) if tolerance is None else None
+        if tolerance is not None and not positive("tolerance", tolerance) < 1:
+            raise InputError(f"tolerance is a relative error, and must be below 1, got {tolerance}")
+        landings = sorted({finite("a stop", stop) for stop in stops})
+        landings = [t for t in landings if 0 < t < self.end_time * (1 - 1e-12)] + [self.end_time]
 
+        # Under MPI, PETSc frees what earlier simulations left only when all ranks ask it to.
+        PETSc.garbage_cleanup(problem.mesh.comm)
+        space = Discretisation(problem, counting("degree", degree), patches=points == "patch")
+        self._space, self._receivers = space, space.points("a receiver", receivers)
+        advice.check_loads(space, self.end_time, inertia)
+        self.scheme, self.scheme_reason = self._choose_scheme(scheme, inertia, tolerance)
         options = solver_parameters or {}
-        self._scheme: OneStepScheme | ReferenceScheme
-        self._account = None
-        if solver == "monolithic":
-            if scheme != "newmark" or len(receivers):
-                raise InputError('the monolithic solver needs scheme="newmark", and no receivers')
-            self._scheme = ReferenceScheme(space, self.time_step, start, options)
-        else:
-            self._scheme = SCHEMES[scheme](
-                space, self.time_step, start, iterative=solver == "iterative", options=options
+        solves = None if self.steps is None else self.steps * (5 if self.scheme == "sdirk4" else 1)
+        self.solver, self.solver_reason = choose_solver(space, solver, options, solves)
+        method = Method(inertia, self.solver == "iterative", options)
+        watch = self.scheme != "sdirk4" and not start
+        watch = watch and not (scheme and advice.warn_of_ringing(space, scheme, time_step, inertia))
+
+        self._scheme: Scheme | ReferenceScheme | None = None
+        shared: dict[str, Any] = {"start": start, "energy": energy}
+        if self.solver == "monolithic":
+            if scheme != "newmark" or len(receivers) or not inertia:
+                raise InputError(
+                    'the monolithic solver needs scheme="newmark", inertia, and no receivers'
+                )
+            self._scheme = ReferenceScheme(space, self._first_step, start, options)
+        elif not factorise:
+            given_level(space, start, 0.0)
+            try_options(space, method)
+        elif tolerance is not None:
+            first = min(self._first_step, self.end_time)
+            self._scheme = Adaptive(
+                space, first, method, tolerance=tolerance, stops=landings, **shared
             )
-            if energy:
-                self._account = EnergyAccount(space, self._scheme.levels[-1])
+        elif self.scheme == "sdirk4":
+            self._scheme = Sdirk4(space, self._first_step, method, **shared)
+        else:
+            kind = Newmark if self.scheme == "newmark" else Exponential
+            self._scheme = kind(space, self._first_step, method, watch=watch, **shared)
+
+    @property
+    def step(self) -> int:
+        """How many steps have been taken."""
+        return self._scheme.step if self._scheme else 0
 
     @property
     def time(self) -> float:
         """The time of the current step."""
-        return self.step * self.time_step
+        return self._scheme.time if self._scheme else 0.0
+
+    @property
+    def time_step(self) -> float:
+        """The length of the last step, or of the first one before it is taken."""
+        return self._scheme.time_step if self._scheme else self._first_step
+
+    @property
+    def finished(self) -> bool:
+        """Whether the current step has reached the end."""
+        return self.time >= self.end_time if self.steps is None else self.step >= self.steps
 
     @property
     def unknowns(self) -> int:
         """The number of facet unknowns, before any patches are condensed."""
-        return self._space.boundary.space.dim()
+        return self._space.facets.space.dim()
+
+    @property
+    def factorisations(self) -> int:
+        """How many times the solver has been set up."""
+        scheme = self._scheme
+        return scheme.stage.factorisations if isinstance(scheme, Scheme) else int(bool(scheme))
+
+    @property
+    def rejections(self) -> int:
+        """How many attempts at a step missed the tolerance."""
+        return self._scheme.rejections if isinstance(self._scheme, Adaptive) else 0
+
+    @property
+    def iterations(self) -> int:
+        """Of the linear solver so far; a direct solve counts as one."""
+        return self._scheme.stage.system.iterations if isinstance(self._scheme, Scheme) else 0
+
+    @property
+    def streamed_bytes(self) -> float:
+        """The least that one solve must read from memory, on this rank."""
+        return self._hybrid().stage.streamed_bytes()
 
     def advance(self, steps: int = 1) -> None:
-        """Take this many steps without making a state of any."""
-        for step in range(self.step + 1, self.step + steps + 1):
+        """Take this many steps without making a state of any. Adaptive ones stop at the end."""
+        scheme = self._running()
+        for _ in range(steps):
+            if self.steps is None and self.finished:
+                return
             try:
-                old = self._scheme.advance(step)
+                scheme.advance()
+            except ToleranceError:
+                raise
             except SolverError as error:
-                raise SolverError(f"step {step} (t = {step * self.time_step:g}): {error}") from None
-            if self._account and old:
-                self._account.add_step(old, self._scheme.levels[-1])
-            self.step = step
+                time = self.time + self.time_step
+                raise SolverError(f"step {self.step + 1} (t = {time:g}): {error}") from None
 
-    def state(self) -> State:
-        """A snapshot of the current step."""
-        level = self._scheme.levels[-1]
-        energy = self._account.balance(level) if self._account else None
-        readings = None if isinstance(self._scheme, ReferenceScheme) else self._read(level)
+    def state(self, *, copy: bool = True) -> State:
+        """A snapshot of the current step. Without `copy`, it holds only until the next step."""
+        scheme, points = self._running(), self._receivers
+        level, energy, readings = scheme.level, None, None
+        if isinstance(scheme, Scheme):
+            energy = scheme.energy()
+            displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
+            readings = Readings(displacement, velocity, points.tensors(level.stress))
+        level = level.copy() if copy else level
         return State(
-            self._space, level.copy(), self.step, self.time, energy=energy, receivers=readings
+            self._space,
+            level,
+            self.step,
+            self.time,
+            energy=energy,
+            receivers=readings,
+            inertia=self._inertia,
         )
 
     def states(self, every: int = 1) -> Iterator[State]:
         """The current state, then each one whose step is a multiple of `every`, and the last."""
         counting("every", every)
         yield self.state()
-        while self.step < self.steps:
-            self.advance(min(every - self.step % every, self.steps - self.step))
-            yield self.state()
+        while not self.finished:
+            self.advance()
+            if self.step % every == 0 or self.finished:
+                yield self.state()
 
     def __iter__(self) -> Iterator[State]:
         return self.states()
 
     def run(self) -> State:
         """Go to the end, and return the last state."""
-        self.advance(self.steps - self.step)
+        while not self.finished:
+            self.advance()
         return self.state()
 
-    def _read(self, level: Level) -> Readings:
-        points, (vectors, tensors), d = self._receivers, self._bases, self._space.dimension
-        return Readings(
-            points.evaluate(vectors, level.displacement),
-            points.evaluate(vectors, level.velocity),
-            points.evaluate(tensors, level.stress).reshape(-1, d, d),
-        )
+    def capture(self) -> tuple[dict[str, Any], Part]:
+        """All that is needed to go on: numbers that the ranks share, and this rank's arrays."""
+        progress, part = self._hybrid().capture()
+        return progress | {"scheme": self.scheme, "points": self.points}, part
+
+    def restore(self, progress: Progress, parts: Iterable[Part]) -> None:
+        """Go on from what a simulation of the same problem captured, on any number of ranks."""
+        if progress.get("scheme", self.scheme) != self.scheme:
+            raise InputError(
+                f"the checkpoint is of the {progress['scheme']} scheme, not {self.scheme}"
+            )
+        self._hybrid().restore(progress, parts)
+
+    def _choose_scheme(
+        self, named: str | None, inertia: bool, tolerance: float | None
+    ) -> tuple[str, str]:
+        if tolerance is not None and named not in (None, "sdirk4"):
+            raise InputError(f'a tolerance needs the scheme "sdirk4", got {named!r}')
+        if named:
+            return named, "it was asked for"
+        for needed, reason in (
+            (tolerance is not None, "the steps adapt"),
+            (not inertia, "there is no inertia"),
+            (self._space.layer.exists, "there is a matched layer"),
+        ):
+            if needed:
+                return "sdirk4", reason
+        return advice.choose_scheme(self._space, self._first_step)
+
+    def _running(self) -> Scheme | ReferenceScheme:
+        if self._scheme is None:
+            raise InputError("this simulation has factorise=False, and can only be looked at")
+        return self._scheme
+
+    def _hybrid(self) -> Scheme:
+        scheme = self._running()
+        if not isinstance(scheme, Scheme):
+            raise InputError("the monolithic solver cannot do this; use the default solver")
+        return scheme
+
+
+def _check_inertia(problem: Problem, inertia: bool) -> None:
+    for number, (_, material) in enumerate(problem.regions, 1):
+        if inertia and material.density is None:
+            raise InputError(f"material {number} needs a density, unless the inertia is left out")
+    if not inertia and problem.initial_velocity is not None:
+        raise InputError("an initial velocity needs inertia")
+    for condition in problem.boundaries:
+        if not inertia and isinstance(condition, Absorbing):
+            raise InputError(
+                f"{describe(condition)} needs inertia, as without it there are no waves"
+            )

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from firedrake import Function, FunctionSpace
+from firedrake import Function, FunctionSpace, TensorFunctionSpace
 
 from zener import formulation
-from zener.discrete.discretisation import Discretisation, Level
-from zener.discrete.medium import pseudo_inverse
-from zener.discrete.operators import Array
+from zener.discrete.arrays import Array
+from zener.discrete.basis import to_nodes
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
 from zener.errors import InputError
+from zener.mesh.parts import Side
 from zener.schemes.energy import Energy, discrete_energy
+
+_UNDEFINED = "which a 3 x 3 Voigt matrix does not determine; give the 6 x 6 matrix"
 
 
 @dataclass(frozen=True)
@@ -37,8 +42,9 @@ class State:
         *,
         energy: Energy | None,
         receivers: Readings | None,
+        inertia: bool,
     ) -> None:
-        self._space, self._level = space, level
+        self._space, self._level, self._inertia = space, level, inertia
         self._energy, self._receivers = energy, receivers
         self.step, self.time = step, time
 
@@ -78,24 +84,37 @@ class State:
 
     @cached_property
     def acceleration(self) -> Function:
-        """u'' = (U_h f + div σ) / ρ at this time, of degree k - 1."""
-        level = self._level
-        return self._vector((level.force + level.divergence) / self._space.density, "acceleration")
+        """u'' = (U_h f + div σ) / ρ at this time, of degree k - 1; zero with no inertia."""
+        level, density = self._level, self._space.density[:, None, None]
+        values = (level.force + level.divergence) / density if self._inertia else 0 * level.force
+        return self._vector(values, "acceleration")
 
     @cached_property
     def von_mises(self) -> Function:
         """The von Mises stress at the nodes of σ. In 2D it includes the σ_zz of plane strain."""
-        space, d = self._space, self._space.dimension
-        nodal = self._level.stress.reshape(-1, d, d, space.cells.count)
-        stress = np.zeros((len(nodal), 3, 3, space.cells.count))
-        stress[:, :d, :d] = (nodal + nodal.swapaxes(1, 2)) / 2
-        if d == 2:
-            stress[:, 2, 2] = self._out_of_plane_stress()
-        stress -= np.eye(3)[:, :, None] * np.einsum("aiic->ac", stress)[:, None, None] / 3
-        function = Function(FunctionSpace(space.mesh, "DG", space.degree), name="von_mises")
-        nodes = space.cells.dofs(space.tensors)[:: d * d] // (d * d)
-        function.dat.data_wo[nodes] = np.sqrt(1.5 * (stress**2).sum(axis=(1, 2)))
-        return function
+        space, (stress, known) = self._space, self._nodal_stress_3d()
+        if not known:
+            raise InputError(f"the von Mises stress needs σ_zz, {_UNDEFINED}")
+        stress = (stress + stress.mT) / 2
+        stress -= np.eye(3) * np.einsum("caii->ca", stress)[..., None, None] / 3
+        values = np.sqrt(1.5 * (stress**2).sum(axis=(2, 3)))
+        scalars = FunctionSpace(space.mesh, "DG", space.degree)
+        return space.cells.function(scalars, values, "von_mises")
+
+    @cached_property
+    def stress_3d(self) -> Function:
+        """σ as a 3 x 3 tensor, with the σ_zz of plane strain in 2D."""
+        space, (stress, known) = self._space, self._nodal_stress_3d()
+        if not known:
+            warnings.warn(f"the stress has NaN for σ_zz, {_UNDEFINED}", stacklevel=3)
+        tensors = TensorFunctionSpace(space.mesh, "DG", space.degree, shape=(3, 3))
+        return space.cells.function(tensors, stress, "stress")
+
+    def reaction(self, on: Side) -> Array:
+        """The force on the solid through this boundary, the integral of σ n. Collective."""
+        self._require_motion("reactions")
+        moments = self._level.facet_traction[self._space.boundary.chosen(on)]
+        return self._space.comm.allreduce(moments.sum(axis=(0, 1)))
 
     @property
     def energy(self) -> Energy:
@@ -114,9 +133,10 @@ class State:
 
     def discrete_energy(self, previous: State) -> float:
         """The paper's discrete energy between the state one step earlier and this one."""
-        if previous._space is not self._space or previous.step != self.step - 1:
+        space, level = previous._space, previous._level
+        if space is not self._space or previous.step != self.step - 1:
             raise InputError(f"the discrete energy at {self} needs the step before, got {previous}")
-        return discrete_energy(self._space, previous._level, self._level, self.time / self.step)
+        return discrete_energy(space, level, self._level, self.time - previous.time)
 
     def _tensor(self, values: Array, name: str) -> Function:
         return self._space.cells.write(self._space.tensors, values, name)
@@ -128,17 +148,21 @@ class State:
         if self._receivers is None:
             raise InputError(f"the monolithic solver has no {what}; use the default solver")
 
-    def _out_of_plane_stress(self) -> Array:
-        """Each spring adds the σ_zz that goes with its own in-plane stress."""
-        medium, level = self._space.medium, self._level
-        stresses = [level.stress - level.maxwell_stresses.sum(axis=0), *level.maxwell_stresses]
-        rows = np.zeros((len(stresses), len(medium.materials), 1, 4))
-        for index, material in enumerate(medium.materials):
-            for slot, spring in enumerate(
-                [material.stiffness, *(a.stiffness for a in material.arms)]
-            ):
-                rows[slot, index] = spring.out_of_plane() @ pseudo_inverse(spring.tensor(2))
-        parts = np.empty((len(stresses), len(level.stress) // 4, level.stress.shape[1]))
-        for row, stress, part in zip(rows, stresses, parts, strict=True):
-            medium.operator(row[medium.material]).apply(stress, part)
-        return parts.sum(axis=0)
+    def _nodal_stress_3d(self) -> tuple[Array, bool]:
+        """And whether it is known everywhere. In 2D each spring adds its own σ_zz."""
+        space, level, d = self._space, self._level, self._space.dimension
+        stress = np.zeros((*level.stress.shape[:2], 3, 3))
+        stress[..., :d, :d] = level.stress
+        if d == 2:
+            medium, spring = space.medium, level.stress - level.maxwell_stresses.sum(axis=0)
+            if space.prestress:
+                spring -= space.prestress.values
+                stress[..., 2, 2] = space.prestress.out_of_plane
+            rows = medium.out_of_plane[:, :, None] @ medium.compliances
+            for row, values in zip(rows, [spring, *level.maxwell_stresses], strict=True):
+                stress[..., 2, 2] += np.vecdot(
+                    row[medium.group], values.reshape(len(values), -1, 4)
+                )
+        known = not space.comm.allreduce(int(np.isnan(stress[..., 2, 2]).any()))
+        nodal = to_nodes(space.tensors) @ stress.reshape(len(stress), -1, 9)
+        return nodal.reshape(stress.shape), known

@@ -11,7 +11,6 @@ import time
 
 from experiments.convergence.__main__ import DISPLACEMENT, ERRORS, MATERIAL
 from zener import Simulation, box
-from zener.schemes.hybrid import OneStepScheme
 from zener.verification import ManufacturedSolution
 from zener.verification.norms import Errors
 
@@ -33,8 +32,8 @@ def solve(n: int, solver: str) -> None:
     ready = time.perf_counter()
     simulation.advance(n - 3)
     result = {"set_up_s": ready - began, "step_s": (time.perf_counter() - ready) / (n - 3)}
-    if isinstance(simulation._scheme, OneStepScheme) and mesh.comm.size == 1:
-        result["streamed_gb"] = simulation._scheme.operator.streamed_bytes() / 1e9
+    if solver == "direct" and mesh.comm.size == 1:
+        result["streamed_gb"] = simulation.streamed_bytes / 1e9
     errors = Errors(solution, list(simulation))
     del simulation
     result |= {name: getattr(errors, name)() for name in ERRORS}

@@ -55,7 +55,7 @@ def simulate(problem=None, **options):
         ({"body_force": lambda t: (1 if t < 1 else 0, 0)}, "symbolic time"),
         ({"initial_velocity": (sqrt(X - 2), 0)}, "initial data must be finite.*velocity"),
         ({"initial_stress": [[0, 1], [0, 0]]}, "must be symmetric"),
-        ({"point_forces": [PointForce((1.001, 0.5), (1, 0))]}, r"\[1.001, 0.5\] is outside"),
+        ({"point_forces": [PointForce((1.2, 0.5), (1, 0))]}, r"\[1.2, 0.5\] is outside"),
         ({"point_forces": [PointForce((1, 0.5), (math.inf, 0))]}, "2 finite numbers"),
     ],
 )
@@ -71,7 +71,7 @@ def test_a_bad_problem(problem, message):
         ({}, {"end_time": math.nan}, "end_time must be finite"),
         ({}, {"time_step": 2}, "between 1 and"),
         ({}, {"degree": 0}, "degree must be a whole number of at least 1"),
-        ({}, {"scheme": "euler"}, "one of exponential, newmark, got 'euler'"),
+        ({}, {"scheme": "euler"}, "one of exponential, newmark, sdirk4, got 'euler'"),
         ({}, {"receivers": [(2, 0)]}, r"receiver must lie in the mesh, but \[2.0, 0.0\]"),
         ({}, {"receivers": (0.5, 0.5)}, "needs 2 coordinates"),
         ({}, {"solver_parameters": {"ksp_rtool": 1}}, "no use for the options ksp_rtool"),

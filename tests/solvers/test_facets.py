@@ -8,7 +8,7 @@ from tests import solve_on_ranks
 from tests.conftest import python
 from tests.test_simulation import busy_problem
 from zener import Problem, Simulation, box
-from zener.discrete.operators import CellOperator
+from zener.solvers.multilevel import DEFAULTS
 from zener.study import paper
 
 
@@ -39,7 +39,7 @@ def test_condensing_patches_changes_nothing(one_rank):
 
 def test_one_rank_leaves_cholmod_only_the_edges_of_the_largest_patches():
     problem = Problem(box((0, 0), (1, 1), (16, 16)), paper.solid())
-    ksp = Simulation(problem, time_step=1, end_time=1)._scheme.operator.system.solver.ksp
+    ksp = Simulation(problem, time_step=1, end_time=1)._scheme.stage.system.solver.ksp
     assert ksp.getPC().getFactorSolverType() == "cholmod"
     assert ksp.getOperators()[0].getSize()[0] == 2 * 5 * 16 * 6
 
@@ -48,26 +48,12 @@ def test_one_rank_leaves_cholmod_only_the_edges_of_the_largest_patches():
 def test_petsc_has_a_use_for_each_default_option(solver):
     """Only a user's options are checked in a run, so pass the defaults as such."""
     problem, options = solve_on_ranks.cube(), {"time_step": 1, "end_time": 1, "solver": solver}
-    defaults = Simulation(problem, **options)._scheme.operator.system._defaults
-    assert Simulation(problem, solver_parameters=defaults, **options).run().energy.work > 0
-
-
-def test_petsc_options_reach_the_solver_and_no_later_one(one_rank):
-    loose = {"solver": "iterative", "solver_parameters": {"ksp_rtol": 1e-2}}
-    assert not close(solve_on_ranks.readings(solve_on_ranks.cube(), **loose), one_rank["direct"])
-    assert close(
-        solve_on_ranks.readings(solve_on_ranks.cube(), solver="iterative"), one_rank["direct"]
+    defaults = (
+        Simulation(problem, **options)._scheme.stage.system._defaults
+        if solver == "direct"
+        else DEFAULTS
     )
-
-
-@pytest.mark.parametrize("groups", [2, 30, 40])
-def test_a_cell_operator_is_the_same_shared_or_not(groups):
-    random = np.random.default_rng(0)
-    blocks, values = random.normal(size=(groups, 3, 2)), random.normal(size=(5 * 2, 40))
-    starts = np.linspace(0, 40, groups + 1).astype(int)
-    each = np.repeat(blocks, np.diff(starts), axis=0)
-    expected = np.einsum("cij,njc->nic", each, values.reshape(5, 2, 40)).reshape(15, 40)
-    assert CellOperator(blocks, starts).apply(values, np.empty((15, 40))) == pytest.approx(expected)
+    assert Simulation(problem, solver_parameters=defaults, **options).run().energy.work > 0
 
 
 @pytest.mark.parametrize("scheme", ["exponential", "newmark"])

@@ -1,21 +1,24 @@
 """The facets that carry data, and the conditions on them."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
 import ufl
 from firedrake import Constant, FacetNormal, TestFunction, assemble
-from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl.core.expr import Expr
 
 from zener import formulation
-from zener.discrete.cells import Cells, flat_data, scalar_element, unit_mass
-from zener.discrete.loads import Load
+from zener.discrete.arrays import Array, Indices, Mask
+from zener.discrete.cells import Cells, by_node
+from zener.discrete.facets import Facets
+from zener.discrete.layer import Layer
+from zener.discrete.loading.loads import Load, When
 from zener.discrete.medium import Medium
-from zener.discrete.operators import Array
+from zener.discrete.supports import Support, Supports, roller_projectors
 from zener.errors import InputError
-from zener.mesh.parts import boundary_facets, boundary_numbers, exterior_facets, total
+from zener.mesh.parts import Side, boundary_facets, total
 from zener.model.conditions import (
     Absorbing,
     Condition,
@@ -23,154 +26,182 @@ from zener.model.conditions import (
     Pressure,
     Roller,
     SurfaceLoad,
+    describe,
 )
 from zener.model.expressions import as_expression, at_time, symbolic_time
 from zener.model.problem import Problem
 
 
 class Boundary:
-    """Exterior facets, and both sides of the material interfaces if their traction jumps.
+    """Exterior facets, those that face a matched layer, and interfaces whose traction jumps.
 
-    Values on them have shape (facets, nodes, d). `held` projects on the directions in which the
-    displacement is prescribed, and `impedance` is Z where waves are absorbed.
+    Values on them have shape (facets, nodes, d). `impedance` is Z where a dashpot is, and `losing`
+    marks the facets through which energy leaves the solid.
     """
 
-    def __init__(self, problem: Problem, cells: Cells, medium: Medium, degree: int) -> None:
-        mesh, d = problem.mesh, problem.dimension
-        self._mesh, self._degree, self._medium = mesh, degree, medium
-        self.space: Space = formulation.facet_space(mesh, degree)
-        self._test = TestFunction(self.space)
-        dofs = cells.dofs(self.space).reshape(d + 1, -1, d, cells.count)
-
-        exterior = cells.facets(exterior_facets(mesh))
-        carries_data = exterior.copy()
+    def __init__(
+        self,
+        problem: Problem,
+        cells: Cells,
+        facets: Facets,
+        medium: Medium,
+        layer: Layer,
+        degree: int,
+    ) -> None:
+        d = problem.dimension
+        self._cells, self._degree, self._medium = cells, degree, medium
+        self._test, self.mass = TestFunction(facets.space), facets.mass
+        to_layer = facets.differ(layer.inside.astype(int)) & ~layer.inside[:, None]
+        carries_data = facets.exterior | to_layer
         if problem.interface_stress is not None:
-            material = medium.function(medium.material.astype(float))
-            interface = ufl.conditional(ufl.eq(material("+"), material("-")), 0.0, 1.0)
-            marks = flat_data(assemble(interface * self._test("+")[0] * ufl.dS))
-            carries_data |= marks[dofs[:, :, 0]].any(axis=1).T
-        self.cell, self.side = np.nonzero(carries_data)
-        self.exterior = exterior[self.cell, self.side]
-        self._dofs = dofs[self.side, :, :, self.cell]
-        self.shape = self._dofs.shape
+            carries_data |= facets.differ(medium.material[medium.group])
+        self.cell, self.side = slots = np.nonzero(carries_data)
+        self.exterior: Mask = facets.exterior[slots]
+        self._nodes: Indices = facets.nodes[slots]
+        self.shape = (*self._nodes.shape, d)
+        self.positions: Array = facets.places[self.side] @ cells.vertices[self.cell]
 
-        gradients = cells.gradients(self.cell)[np.arange(len(self.cell)), self.side]
-        steepness = np.linalg.norm(gradients, axis=1)
-        self._normals = -gradients / steepness[:, None]
+        steepness = np.linalg.norm(cells.gradients[slots], axis=1)
+        self.normals: Array = -cells.gradients[slots] / steepness[:, None]
         self.areas: Array = d * cells.volumes[self.cell] * steepness
-        self.unit_mass = unit_mass(scalar_element(self.space).dg_elements[d - 1])
+        self._moments: Array = self.areas[:, None, None] * (self.mass @ facets.traces)[self.side]
 
-        self.held = np.zeros((len(self.cell), d, d))
-        self.impedance = np.zeros_like(self.held)
-        self._displacements: list[Load] = []
+        self.impedance = np.zeros((len(self.cell), d, d))
         self._tractions: list[Load] = []
-        chosen = [
-            cells.facets(boundary_facets(mesh, condition.on))[self.cell, self.side]
-            for condition in problem.boundaries
-        ]
-        for condition, facets in zip(problem.boundaries, chosen, strict=True):
-            self._add(condition, facets)
-        self.absorbing = self.impedance.any(axis=(1, 2))
-        self._refuse_conflicts(problem.boundaries, chosen)
+        self._lasting_traction = np.zeros(self.shape)
+        self._chosen: dict[object, tuple[Side, Mask]] = {}
+        conditions = [(c, self.chosen(c.on)) for c in problem.boundaries]
+        self.supports = self._supports(conditions, facets)
+        for condition, chosen in conditions:
+            if isinstance(condition, Absorbing):
+                self.impedance[chosen] = self._impedance(chosen, condition.frequency)
+            elif isinstance(condition, SurfaceLoad):
+                self._add_traction(condition, chosen)
+        self.absorbing: Mask = self.impedance[:, 0, 0] != 0
+        self.losing: Mask = self.absorbing | to_layer[slots]
+        self._refuse_conflicts(conditions)
         if problem.interface_stress is not None:
-            self._add_interface(problem, interface)
+            self._add_interface(problem)
+        self.loads = [*self.supports.loads, *self._tractions]
 
-    def displacement(self, time: float) -> Array:
-        """The prescribed displacement."""
-        return sum((load(time) for load in self._displacements), np.zeros(self.shape))
+    def chosen(self, on: Side) -> Mask:
+        """Which facets make up `on`. Collective."""
+        key = id(on) if isinstance(on, Expr) else repr(on)
+        if key not in self._chosen:
+            mask = self._cells.facets(boundary_facets(self._cells.mesh, on))
+            self._chosen[key] = on, mask[self.cell, self.side]  # `on` is kept to keep its id
+        return self._chosen[key][1]
 
-    def traction(self, time: float) -> Array:
+    def traction(self, when: When) -> Array:
         """The moments of the prescribed traction, or of half its jump."""
-        return sum((load(time) for load in self._tractions), np.zeros(self.shape))
+        return sum((load(when) for load in self._tractions), self._lasting_traction.copy())
+
+    def traction_of(self, stress: Array) -> Array:
+        """The moments of σ n."""
+        return self._moments @ np.einsum("faij,fj->fai", stress[self.cell], self.normals)
+
+    def hold_on_dashpots(self, prestress: Array) -> None:
+        """What lies beyond an absorbing boundary goes on bearing the prestress."""
+        self._lasting_traction = self.absorbing[:, None, None] * self.traction_of(prestress)
 
     def trace(self, field: Expr) -> Array:
         """The L² projection of a vector field on the exterior facets."""
         if isinstance(field, ufl.classes.Zero):
             return np.zeros(self.shape)
-        measure = formulation.quadrature("ds", self._mesh, self._degree)
-        return self._projection(
-            flat_data(assemble(formulation.moments(field, self._test, measure)))
-        )
+        return self._arrange(self.exterior, True)(by_node(assemble(self._form(field))))
 
-    def _projection(self, moments: Array) -> Array:
-        return np.linalg.inv(self.unit_mass) @ moments[self._dofs] / self.areas[:, None, None]
+    def _form(self, value: Expr) -> ufl.Form:
+        measure = formulation.quadrature("ds", self._cells.mesh, self._degree)
+        return formulation.moments(value, self._test, measure)
 
-    def _add(self, condition: Condition, facets: np.ndarray) -> None:
-        d, time = self.shape[-1], symbolic_time()
-        name = describe(condition)
-        normals = self._normals[facets]
-        if isinstance(condition, Roller):
-            self.held[facets] = normals[:, :, None] * normals[:, None, :]
-        elif isinstance(condition, Absorbing):
-            self.impedance[facets] = self._impedance(facets, condition.frequency)
-        elif isinstance(condition, Displacement):
-            value, held = _held_components(name, at_time(name, condition.value, time), d)
-            self.held[facets] = np.diag(held)
-            self._displacements += self._load(condition, value, time, self._projection)
-        else:
-            value = at_time(name, condition.value, time)
-            if isinstance(condition, Pressure):
-                value = -as_expression(name, value, ()) * FacetNormal(self._mesh)
-            value = as_expression(name, value, (d,))
-            self._tractions += self._load(condition, value, time, lambda m: m[self._dofs])
+    def _arrange(self, chosen: Mask, project: bool) -> Callable[[Array], Array]:
+        inverse = np.linalg.inv(self.mass) / self.areas[chosen, None, None] if project else None
+        return partial(_arranged, self.shape, chosen, self._nodes[chosen], inverse)
 
-    def _load(
-        self, condition: Condition, value: Expr, time: Constant, arrange: Callable[[Array], Array]
-    ) -> list[Load]:
+    def _load(self, condition: Condition, value: Expr, time: Constant, chosen: Mask) -> Load | None:
+        """It is assembled on the whole boundary, and each chosen facet then takes it once."""
         if isinstance(value, ufl.classes.Zero):
-            return []
-        measure = formulation.quadrature("ds", self._mesh, self._degree)
-        form = formulation.moments(
-            value, self._test, measure(boundary_numbers(self._mesh, condition.on))
-        )
-        return [Load(describe(condition), form, time, arrange)]
+            return None
+        arrange = self._arrange(chosen, isinstance(condition, Displacement))
+        return Load(describe(condition), self._form(value), time, arrange)
 
-    def _add_interface(self, problem: Problem, interface: Expr) -> None:
+    def _supports(self, conditions: Sequence[tuple[Condition, Mask]], facets: Facets) -> Supports:
+        _, nodes, d = self.shape
+        rolling = np.zeros(len(self.cell), dtype=bool)
+        for condition, chosen in conditions:
+            rolling |= chosen & isinstance(condition, Roller)
+        slots = self.cell[rolling], self.side[rolling]
+        rollers = roller_projectors(self._cells, facets, slots, self.normals[rolling])
+        supports = []
+        for condition, chosen in conditions:
+            name, time = describe(condition), symbolic_time()
+            if isinstance(condition, Roller):
+                supports.append(Support(name, chosen, rollers[chosen[rolling]], None))
+            elif isinstance(condition, Displacement):
+                value, held = _held_components(name, at_time(name, condition.value, time), d)
+                load = self._load(condition, value, time, chosen)
+                supports.append(Support(name, chosen, np.diag(np.tile(held, nodes)), load))
+        return Supports(supports, self.positions, self._cells)
+
+    def _add_traction(self, condition: SurfaceLoad, chosen: Mask) -> None:
+        name, time = describe(condition), symbolic_time()
+        value = at_time(name, condition.value, time)
+        if isinstance(condition, Pressure):
+            value = -as_expression(name, value, ()) * FacetNormal(self._cells.mesh)
+        value = as_expression(name, value, self.shape[-1:])
+        self._tractions += filter(None, [self._load(condition, value, time, chosen)])
+
+    def _add_interface(self, problem: Problem) -> None:
         name, time, d = "interface_stress", symbolic_time(), problem.dimension
         stress = as_expression(name, at_time(name, problem.interface_stress, time), (d, d))
         if not isinstance(stress, ufl.classes.Zero):
-            measure = formulation.quadrature("dS", self._mesh, self._degree)
-            jump = interface * formulation.traction_jump(stress, self._mesh)
+            material = self._medium.function(self._medium.material.astype(float))
+            half = ufl.conditional(ufl.eq(material("+"), material("-")), 0.0, 0.5)
+            jump = half * formulation.traction_jump(stress, problem.mesh)
+            measure = formulation.quadrature("dS", problem.mesh, self._degree)
             form = formulation.moments(jump, self._test("+"), measure)
-            self._tractions.append(Load(name, form, time, lambda m: m[self._dofs] / 2))
+            self._tractions.append(Load(name, form, time, self._arrange(~self.exterior, False)))
 
-    def _impedance(self, facets: np.ndarray, frequency: float | None) -> Array:
+    def _impedance(self, facets: Mask, frequency: float | None) -> Array:
         """Z = (ρ n·D·n)^½: ρ vp along the normal and ρ vs across it, in an isotropic solid."""
-        medium, d, normals = self._medium, self.shape[-1], self._normals[facets]
-        group = medium.per_cell(np.arange(len(medium.density)))[self.cell[facets]]
-        engaged = np.ones_like(medium.relaxation_times[:, group])
+        medium, d, normals = self._medium, self.shape[-1], self.normals[facets]
+        group, engaged = medium.group[self.cell[facets]], np.ones_like(medium.relaxation_times)
         if frequency is not None:
-            engaged -= 1 / (1 + (2 * np.pi * frequency * medium.relaxation_times[:, group]) ** 2)
-        full = medium.relaxed[group] + np.einsum("af,afij->fij", engaged, medium.arms[:, group])
-        full = full.reshape(-1, d, d, d, d)
-        symmetric = (full + full.swapaxes(3, 4)) / 2
-        acoustic = np.einsum("fijkl,fj,fl->fik", symmetric, normals, normals)
+            engaged -= 1 / (1 + (2 * np.pi * frequency * medium.relaxation_times) ** 2)
+        full = medium.stiffness(engaged)[group].reshape(-1, d, d, d, d)
+        acoustic = np.einsum("fijkl,fj,fl->fik", (full + full.mT) / 2, normals, normals)
         squares, modes = np.linalg.eigh(medium.density[group, None, None] * acoustic)
-        return modes * np.sqrt(squares)[:, None] @ modes.swapaxes(1, 2)
+        return modes * np.sqrt(squares)[:, None] @ modes.mT
 
-    def _refuse_conflicts(self, conditions: Sequence[Condition], chosen: list[np.ndarray]) -> None:
-        slides = np.trace(self.held, axis1=1, axis2=2) < self.shape[-1] - 0.5
-        for (a, on_a), (b, on_b) in combinations(zip(conditions, chosen, strict=True), 2):
-            clash = on_a & on_b
-            if isinstance(a, SurfaceLoad) != isinstance(b, SurfaceLoad):
-                clash &= self.absorbing | ~slides
-            if total(self._mesh, clash):
+    def _refuse_conflicts(self, conditions: Sequence[tuple[Condition, Mask]]) -> None:
+        """Loads add up, and `Supports` compares its own members."""
+        for (a, on_a), (b, on_b) in combinations(conditions, 2):
+            clash, absorbing = on_a & on_b, [c for c in (a, b) if isinstance(c, Absorbing)]
+            if len(absorbing) == 2:
+                clash &= len({(c.frequency, c.layer) for c in absorbing}) > 1
+            elif not absorbing:
+                clash &= self.supports.clamped
+                clash &= isinstance(a, SurfaceLoad) != isinstance(b, SurfaceLoad)
+            if total(self._cells.mesh, clash):
                 raise InputError(
-                    f"{describe(a)} and {describe(b)} share facets; a facet takes one condition, "
-                    "or a load together with a support that leaves some direction free"
+                    f"{describe(a)} and {describe(b)} share facets, and contradict each other "
+                    "there: a load needs a direction that is free, and an absorbing facet takes "
+                    "no other condition"
                 )
 
 
-def describe(condition: Condition) -> str:
-    """A condition as error messages name it."""
-    kind = type(condition).__name__.lower()
-    return f"the {'absorbing condition' if kind == 'absorbing' else kind} on {condition.on!r}"
+def _arranged(
+    shape: tuple[int, ...], chosen: Mask, nodes: Indices, inverse_mass: Array | None, moments: Array
+) -> Array:
+    values = np.zeros(shape)
+    values[chosen] = moments[nodes] if inverse_mass is None else inverse_mass @ moments[nodes]
+    return values
 
 
-def _held_components(name: str, value: object, d: int) -> tuple[Expr, list[bool]]:
+def _held_components(name: str, value: object, d: int) -> tuple[Expr, list[float]]:
     if value is None:
         value = [0] * d
     if not isinstance(value, list | tuple):
-        return as_expression(name, value, (d,)), [True] * d
-    held = [component is not None for component in value]
+        return as_expression(name, value, (d,)), [1.0] * d
+    held = [float(component is not None) for component in value]
     return as_expression(name, [0 if c is None else c for c in value], (d,)), held

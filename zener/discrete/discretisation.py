@@ -1,6 +1,6 @@
 """A problem on the spaces of one degree: all that the solvers and the schemes share."""
 
-from dataclasses import dataclass, fields
+from functools import partial
 
 import numpy as np
 import ufl
@@ -8,96 +8,94 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl.core.expr import Expr
 
 from zener import formulation
+from zener.discrete.arrays import Array
+from zener.discrete.basis import divergence_matrices, mode_count
 from zener.discrete.boundary import Boundary
-from zener.discrete.cells import Cells, scalar_element, unit_mass
-from zener.discrete.loads import Load
-from zener.discrete.medium import Medium, cell_properties
-from zener.discrete.operators import Array
-from zener.discrete.points import Points
-from zener.discrete.projection import cell_moments, project
-from zener.errors import InputError
-from zener.model.conditions import PointForce
+from zener.discrete.cells import Cells
+from zener.discrete.facets import Facets
+from zener.discrete.layer import Layer
+from zener.discrete.level import Level
+from zener.discrete.loading.loads import Load, When
+from zener.discrete.loading.points import Points
+from zener.discrete.loading.sources import Sources
+from zener.discrete.loading.timeline import Timeline
+from zener.discrete.medium import Medium
+from zener.discrete.prestress import Prestress
+from zener.discrete.projection import cell_moments, projected
 from zener.model.expressions import as_expression, at_time, symbolic_time
 from zener.model.problem import Problem
 
 
-@dataclass
-class Level:
-    """The discrete fields at one time, as arrays over cells; the last two, over boundary facets."""
-
-    stress: Array
-    maxwell_stresses: Array  # one for each arm
-    rotation: Array
-    displacement: Array
-    velocity: Array
-    divergence: Array  # of the stress
-    force: Array  # U_h f
-    facet_displacement: Array
-    facet_traction: Array  # its moments
-
-    def arrays(self) -> dict[str, Array]:
-        """Every field by name."""
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def copy(self) -> "Level":
-        """A level with arrays of its own."""
-        return Level(**{name: values.copy() for name, values in self.arrays().items()})
-
-
 class Discretisation:
-    """The spaces, coefficients and loads of `problem`. Building it checks all the data."""
+    """The spaces, coefficients and loads of `problem`. Building it checks all the data.
 
-    def __init__(self, problem: Problem, degree: int) -> None:
+    With `patches`, points are read and loaded through the cells around them.
+    """
+
+    def __init__(self, problem: Problem, degree: int, *, patches: bool = True) -> None:
         self.problem, self.degree = problem, degree
-        self.mesh, self.dimension = problem.mesh, problem.dimension
-        properties = cell_properties(problem)
-        self.cells = Cells(self.mesh, properties)
-        self.medium = Medium(problem, self.cells, properties)
-        self.density = self.medium.per_cell(self.medium.density)
+        self.mesh, self.comm, self.dimension = problem.mesh, problem.mesh.comm, problem.dimension
+        cells = self.cells = Cells(self.mesh)
+        self.facets = Facets(cells, degree)
+        self.medium = Medium(problem, cells)
+        self.density: Array = self.medium.density[self.medium.group]
         self.tensors = formulation.tensor_space(self.mesh, degree)
         self.vectors = formulation.displacement_space(self.mesh, degree)
         self.rotations = formulation.rotation_space(self.mesh, degree)
-        self.tensor_mass = unit_mass(scalar_element(self.tensors))
-        self.vector_mass = unit_mass(scalar_element(self.vectors))
-        self.boundary = Boundary(problem, self.cells, self.medium, degree)
-        self._body_force = self._make_body_force()
-        self._sources = Points("a point force", self.cells, [f.at for f in problem.point_forces])
-        shapes = np.linalg.solve(self.vector_mass, self._sources.basis(self.vectors))
-        self._source_shapes = (shapes / self.cells.volumes[self._sources.cell]).T
+        self.slopes = divergence_matrices(self.dimension, degree)
+        self.layer = Layer(problem, cells, self.facets, self.medium)
+        self.boundary = Boundary(problem, cells, self.facets, self.medium, self.layer, degree)
+        self.prestress = None
+        if problem.prestress is not None:
+            self.prestress = Prestress(problem.prestress, cells, self.medium, degree)
+            self.boundary.hold_on_dashpots(self.prestress.values)
+        self.points = partial(Points, cells, self.medium, self.layer, degree, patches=patches)
+        self.sources = Sources(problem.point_forces, self.points, cells)
+        self.body_force = self._make_body_force()
+        self.loads = [*self.boundary.loads, *filter(None, [self.body_force])]
+        self.timeline = Timeline(self.loads, self.sources.histories)
 
     def zeros(self, space: Space) -> Array:
         """The array of the zero function."""
-        return np.zeros((space.cell_node_map().arity * space.block_size, self.cells.count))
+        return np.zeros(self._shape(space))
 
     def new_level(self) -> Level:
         """A level at rest."""
-        stress = self.zeros(self.tensors)
+        tensors, vectors, d = self._shape(self.tensors), self._shape(self.vectors), self.dimension
+        in_layer = len(self.layer.cell)
         return Level(
-            stress,
-            np.zeros((self.medium.arm_count, *stress.shape)),
-            self.zeros(self.rotations),
-            *(self.zeros(self.vectors) for _ in range(4)),
-            *(np.zeros(self.boundary.shape) for _ in range(2)),
+            {
+                "stress": tensors,
+                "maxwell_stresses": (self.medium.arm_count, *tensors),
+                "rotation": self._shape(self.rotations),
+                **dict.fromkeys(("displacement", "velocity", "divergence", "force"), vectors),
+                **dict.fromkeys(("facet_displacement", "facet_traction"), self.boundary.shape),
+                "prestress_work": (self.cells.count if self.prestress else 0,),
+                "layer_tensors": (d, in_layer, *tensors[1:]),
+                "layer_vectors": (d, in_layer, *vectors[1:]),
+            }
         )
 
-    def force(self, time: float, out: Array) -> None:
-        """Write U_h f at this time to `out`."""
-        out[:] = self._body_force(time) if self._body_force else 0
-        if self.problem.point_forces:
-            forces = np.array([self._strength(f, time) for f in self.problem.point_forces])
-            spread = self._source_shapes[:, :, None] * forces[self._sources.point][:, None]
-            np.add.at(out.T, self._sources.cell, spread.reshape(-1, len(out)))
+    def force(self, when: When, out: Array) -> Array:
+        """Write U_h f to `out`."""
+        out[:] = self.body_force(when) if self.body_force else 0
+        self.sources.add(when, out)
+        return out
 
     def project(self, field: Expr, space: Space) -> Array:
         """The L² projection of a vector field on U_h or Q_h."""
         if isinstance(field, ufl.classes.Zero):
             return self.zeros(space)
-        return self.cells.read(project(field, space, self.degree))
+        return projected(self.cells, field, space, self.degree)
 
-    def _from_moments(self, moments: Array) -> Array:
-        local = moments[self.cells.dofs(self.vectors)]
-        nodal = np.linalg.inv(self.vector_mass) @ local.reshape(len(self.vector_mass), -1)
-        return nodal.reshape(local.shape) / self.cells.volumes
+    def divergence(self, stress: Array) -> Array:
+        """Within each cell."""
+        along = np.einsum("caij,cmj->mcai", stress, self.cells.gradients[:, 1:], optimize=True)
+        return (self.slopes[:, None] @ along).sum(axis=0)
+
+    def _shape(self, space: Space) -> tuple[int, ...]:
+        degree = self.degree if space is self.tensors else self.degree - 1
+        return self.cells.count, mode_count(self.dimension, degree), *space.value_shape
 
     def _make_body_force(self) -> Load | None:
         if self.problem.body_force is None:
@@ -106,15 +104,5 @@ class Discretisation:
         force = as_expression(name, at_time(name, self.problem.body_force, time), (self.dimension,))
         if isinstance(force, ufl.classes.Zero):
             return None
-        return Load(name, cell_moments(force, self.vectors, self.degree), time, self._from_moments)
-
-    def _strength(self, source: PointForce, time: float) -> Array:
-        rule = f"the point force at {list(source.at)} must be {self.dimension} finite numbers"
-        try:
-            given = source.force(time) if callable(source.force) else source.force
-            force = np.array([float(component) for component in given])
-        except (ArithmeticError, TypeError, ValueError) as error:
-            raise InputError(f"{rule}, but at t = {time:.6g}: {error}") from error
-        if force.shape != (self.dimension,) or not np.isfinite(force).all():
-            raise InputError(f"{rule}, got {force.tolist()} at t = {time:.6g}")
-        return force
+        form = cell_moments(force, self.vectors, self.degree)
+        return Load(name, form, time, partial(self.cells.projection, self.vectors))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from zener.errors import positive
-from zener.mesh.parts import Tags
+from zener.mesh.parts import Side
 from zener.model.expressions import Data
 
 
@@ -13,7 +13,7 @@ from zener.model.expressions import Data
 class Displacement:
     """u = `value` on these boundaries; a component that is None is free. The default clamps."""
 
-    on: Tags
+    on: Side
     value: Data = None
 
 
@@ -21,7 +21,7 @@ class Displacement:
 class Roller:
     """u·n = 0: the boundary slides along itself, whichever way it faces."""
 
-    on: Tags
+    on: Side
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Absorbing:
     lets out waves from every direction.
     """
 
-    on: Tags
+    on: Side
     frequency: float | None = None
     layer: float | None = None
 
@@ -48,7 +48,7 @@ class Absorbing:
 class Traction:
     """σ n = `value`, a force per unit area."""
 
-    on: Tags
+    on: Side
     value: Data
 
 
@@ -56,7 +56,7 @@ class Traction:
 class Pressure:
     """σ n = -`value` n: a positive pressure pushes on the solid."""
 
-    on: Tags
+    on: Side
     value: Data
 
 
@@ -83,3 +83,11 @@ Source = PointForce | PointMoment
 Support = Displacement | Roller | Absorbing
 SurfaceLoad = Traction | Pressure
 Condition = Support | SurfaceLoad
+
+
+def describe(condition: Condition) -> str:
+    """A condition as error messages name it."""
+    kind = type(condition).__name__.lower()
+    tagged = isinstance(condition.on, str | int | list | tuple)
+    place = f"on {condition.on!r}" if tagged else f"where {condition.on}"
+    return f"the {'absorbing condition' if kind == 'absorbing' else kind} {place}"

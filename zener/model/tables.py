@@ -77,7 +77,9 @@ class Table:
 
 
 class Lookup(Constant):
-    """A table's value at an argument that is the same everywhere. No kernel holds the table."""
+    """A table's value at an argument that is the same everywhere. No kernel holds the table:
+    whoever assembles with it first assigns its present value.
+    """
 
     def __new__(cls, *_: object) -> "Lookup":
         """Firedrake's own takes other arguments."""
@@ -86,12 +88,8 @@ class Lookup(Constant):
     def __init__(self, table: Table, argument: Expr) -> None:
         super().__init__(0.0)
         self.table, self.argument = table, argument
-        self.refresh()
+        self.assign(self.evaluate())
 
     def evaluate(self, *_: object) -> float:
         """At the present value of the argument."""
         return self.table(self.argument.evaluate((), {}, (), {}))
-
-    def refresh(self) -> None:
-        """Show kernels the present value."""
-        self.assign(self.evaluate())

@@ -8,15 +8,16 @@ import shutil
 import warnings
 import zipfile
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 
-from zener import atomic, restart
+from zener import atomic
 from zener.errors import InputError
+from zener.schemes.storage import Part
 from zener.simulation import Simulation
 
 FORMAT = 1
@@ -28,15 +29,15 @@ class Checkpoint:
     """A checkpoint's manifest. `notes` is whatever its writer needs to go on."""
 
     folder: Path
-    progress: restart.Progress
+    progress: dict[str, Any]
     parts: int
     notes: dict[str, Any]
 
     def load(self, simulation: Simulation) -> None:
         """Put `simulation` where the checkpoint was taken."""
-        restart.restore(simulation, self.progress, self._parts())
+        simulation.restore(self.progress, self._parts())
 
-    def _parts(self) -> Iterator[restart.Part]:
+    def _parts(self) -> Iterator[Part]:
         for number in range(self.parts):
             with np.load(self.folder / f"part-{number}.npz") as part:
                 yield part
@@ -45,8 +46,8 @@ class Checkpoint:
 def save(root: Path, simulation: Simulation, notes: dict[str, Any]) -> None:
     """Add a checkpoint of the current step under `root`. Collective."""
     comm = simulation.problem.mesh.comm
-    progress, part = restart.capture(simulation)
-    draft, final = root / "draft", root / f"step-{progress.step:09d}"
+    progress, part = simulation.capture()
+    draft, final = root / "draft", root / f"step-{simulation.step:09d}"
     if comm.rank == 0:
         shutil.rmtree(draft, ignore_errors=True)
         draft.mkdir(parents=True)
@@ -57,7 +58,7 @@ def save(root: Path, simulation: Simulation, notes: dict[str, Any]) -> None:
     if comm.rank == 0:
         manifest = {
             "format": FORMAT,
-            "progress": asdict(progress),
+            "progress": progress,
             "parts": comm.size,
             "notes": notes,
         }
@@ -109,5 +110,5 @@ def _open(folder: Path, comm: MPI.Comm) -> Checkpoint:
         with zipfile.ZipFile(folder / f"part-{number}.npz") as archive:
             if archive.testzip():
                 raise zipfile.BadZipFile(f"part {number} fails its checksum")
-    progress = restart.Progress(**manifest["progress"])
+    progress = dict(manifest["progress"])
     return Checkpoint(folder, progress, manifest["parts"], manifest["notes"])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from firedrake import Function, MeshGeometry
 
-from zener.discrete.cells import scalar_element
-from zener.discrete.operators import Array
+from zener.discrete.arrays import Array
+from zener.discrete.basis import scalar_element
 from zener.mesh.parts import cell_vertices, exterior_facets
 
 _TRIANGLES = 60_000  # cells are subdivided until there are about this many

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from zener.discrete.operators import Array
+from zener.discrete.arrays import Array
 from zener.output.picture import Picture, on_screen, picture_of
 from zener.output.records import ENERGY, RECEIVERS
 from zener.state import State

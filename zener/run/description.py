@@ -35,7 +35,7 @@ def describe_case(path: Path, *, ignore_memory: bool) -> str:
         *_parts(job),
         f"method      degree {size.degree}, {method.scheme} scheme, {method.solver} solver",
         f"time        {job.steps:,} steps of {case.time.step:g}, to {job.steps * case.time.step:g}",
-        f"unknowns    {space.boundary.space.dim():,} on the facets; "
+        f"unknowns    {space.facets.space.dim():,} on the facets; "
         f"{size.cells * sum(size.cell_unknowns):,} more are eliminated within the cells",
         f"memory      about {job.memory / 1e9:.1f} GB on {mesh.comm.size} rank(s), "
         f"of {free_memory() / 1e9:.1f} GB free",

@@ -44,8 +44,8 @@ def run_case(
     job = prepare(path, ignore_memory=ignore_memory)
     with output.claimed(folder):
         start = output.starting_point(folder, job.physics(), resume=resume, overwrite=overwrite)
-        if start and start.progress.step > job.steps:
-            reached = start.progress.step * job.case.time.step
+        if start and start.progress["step"] > job.steps:
+            reached = start.progress["step"] * job.case.time.step
             raise InputError(
                 f"{path}: time.end: the run in {folder} has already reached {reached:g}"
             )
@@ -103,7 +103,7 @@ class _Run:
         """Bring the folder to the state of `start`, or to that of time 0."""
         case, folder, self._first_step = self._job.case, self._folder, self._simulation.step
         if COMM_WORLD.rank == 0 and start:
-            checkpoint.discard_after(folder / output.CHECKPOINTS, start.progress.step)
+            checkpoint.discard_after(folder / output.CHECKPOINTS, start.progress["step"])
             (folder / SUMMARY).unlink(missing_ok=True)
         elif COMM_WORLD.rank == 0:
             output.clear(folder)
@@ -127,7 +127,7 @@ class _Run:
             mininterval=0.1 if sys.stderr.isatty() else 10,
         ) as bar:
             stopping = False
-            while simulation.step < simulation.steps and not stopping:
+            while not simulation.finished and not stopping:
                 simulation.advance()
                 stopping = bool(COMM_WORLD.allreduce(len(stop_requests)))
                 self._write(records, stopping=stopping)

@@ -1,19 +1,26 @@
 """The energy balance of a run, and the paper's discrete energy."""
 
-from dataclasses import dataclass
+import ctypes
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 
-from zener.discrete.discretisation import Discretisation, Level
-from zener.discrete.operators import Array
+from zener.discrete.arrays import Array, address, combine, compiled
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.schemes import tableau
+
+_TOTALS = ("dissipated", "work", "numerical")
 
 
 @dataclass(frozen=True)
 class Energy:
     """kinetic + stored + dissipated - work stays at its initial value.
 
-    `dissipated` is what the dashpots and the absorbing boundaries have taken since time 0, and
-    `work` what the loads and the moving supports have done.
+    `dissipated` is what the dashpots, the absorbing boundaries and the scheme have taken since
+    time 0, and `work` what the loads, the moving supports and a prestress have done.
     """
 
     kinetic: float
@@ -21,86 +28,136 @@ class Energy:
     dissipated: float
     work: float
 
+    numerical = 0.0
+
+
+@dataclass(frozen=True)
+class DampedEnergy(Energy):
+    """`numerical` is the part of `dissipated` that the scheme itself has damped."""
+
+    numerical: float = 0.0
+
 
 class EnergyAccount:
-    """Follows a run level by level. Each term is computed by itself, none as a remainder."""
+    """Follows a run, outside any matched layer. No term is computed as a remainder."""
 
-    def __init__(self, space: Discretisation, level: Level) -> None:
-        self._space, medium = space, space.medium
-        self._spring = medium.operator(medium.relaxed_compliance)
-        self._arms = [medium.operator(compliance) for compliance in medium.arm_compliances]
-        self._strain, self._old_strain, self._maxwell, self._old_maxwell, *self._tensors = (
-            space.zeros(space.tensors) for _ in range(6)
-        )
-        self._vectors = [space.zeros(space.vectors) for _ in range(3)]
-        self._masses = space.cells.volumes * space.density
-        self.restart(level, 0.0, 0.0)
+    def __init__(self, space: Discretisation, level: Level, inertia: bool) -> None:
+        self._space, boundary, solid = space, space.boundary, ~space.layer.inside
+        self._volumes = space.cells.volumes * solid
+        self._masses = self._volumes * space.density if inertia else 0 * self._volumes
+        self._vectors = [space.zeros(space.vectors) for _ in range(2)]
+        self._counted = solid[boundary.cell, None, None]
+        self._lasting = boundary.traction_of(space.prestress.values) if space.prestress else 0.0
+        self.restart(level, {})
 
-    def restart(self, level: Level, dissipated: float, work: float) -> None:
+    def restart(self, level: Level, totals: Mapping[str, float]) -> None:
         """Go on from this level and these totals."""
-        first = self._space.mesh.comm.rank == 0
-        self._dissipated, self._work = first * dissipated, first * work
-        self._in_spring, self._in_arms = self._store(level.stress, level.maxwell_stresses)
-
-    def add_step(self, old: Level, new: Level) -> None:
-        """Account for the step from `old`, the level last seen, to `new`."""
-        self._strain, self._old_strain = self._old_strain, self._strain
-        self._maxwell, self._old_maxwell = self._old_maxwell, self._maxwell
-        in_arms_before = self._in_arms
-        self._in_spring, self._in_arms = self._store(new.stress, new.maxwell_stresses)
-
-        # The dashpots take the work done on the arms, less what their springs keep.
-        self._old_strain -= self._strain
-        self._old_maxwell += self._maxwell
-        on_arms = -self._product(self._old_strain, self._old_maxwell) / 2
-        self._dissipated += on_arms - (self._in_arms - in_arms_before)
-
-        moved = np.subtract(new.displacement, old.displacement, out=self._vectors[1])
-        self._work += self._product(moved, np.add(old.force, new.force, out=self._vectors[2])) / 2
-        on_facets = (new.facet_displacement - old.facet_displacement) * (
-            old.facet_traction + new.facet_traction
+        first = self._space.comm.rank == 0
+        self._dissipated, self._work, self._numerical = (
+            first * totals.get(k, 0.0) for k in _TOTALS
         )
-        absorbing = self._space.boundary.absorbing
-        self._work += on_facets[~absorbing].sum() / 2
-        self._dissipated -= on_facets[absorbing].sum() / 2
+        self._stored = self._products([level, level])[..., -1, -1].sum() / 2
 
-    def balance(self, level: Level) -> Energy:
+    def totals(self) -> dict[str, float]:
+        """What `restart` takes. Collective."""
+        local = np.array([self._dissipated, self._work, self._numerical])
+        return dict(zip(_TOTALS, self._space.comm.allreduce(local).tolist(), strict=True))
+
+    def balance(self, level: Level, kind: type[Energy] = Energy) -> Energy:
         """The energies at the level last seen. Collective."""
-        kinetic = self._product(level.velocity, level.velocity, self._masses) / 2
-        local = [kinetic, self._in_spring + self._in_arms, self._dissipated, self._work]
-        return Energy(*self._space.mesh.comm.allreduce(np.array(local)).tolist())
+        kinetic = self._dot(level.velocity, level.velocity, self._masses) / 2
+        local = np.array([kinetic, self._stored, self._dissipated, self._work, self._numerical])
+        return kind(*self._space.comm.allreduce(local).tolist()[: len(fields(kind))])
 
-    def _store(self, stress: Array, maxwell_stresses: Array) -> tuple[float, float]:
-        """This rank's ½ (C⁻¹ γ, γ) and ½ Σ (E⁻¹ ζ, ζ); keeps the strain and Σ ζ."""
-        scratch = self._tensors[1]
-        np.sum(maxwell_stresses, axis=0, out=self._maxwell)
-        np.subtract(stress, self._maxwell, out=scratch)
-        in_spring = self._product(self._spring.apply(scratch, self._strain), scratch)
-        in_arms = sum(
-            self._product(arm.apply(values, scratch), values)
-            for arm, values in zip(self._arms, maxwell_stresses, strict=True)
+    def add_instant(self, level: Level) -> None:
+        """An instantaneous response, in which the springs keep all the work."""
+        before = self._stored
+        self.restart(level, {})
+        self._work = self._stored - before
+
+    def add_trapezoidal(self, old: Level, new: Level, loss: Array, gain: Array) -> None:
+        """A step over which each arm went to (1 - loss) ζ + gain E de."""
+        products = self._products([old, new])
+        self._stored = products[..., 1, 1].sum() / 2
+        before, across, after = (products[1:, :, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+        # The dashpots take the work (ζ + ζ_new, de) / 2 on the arms, less what their springs keep.
+        on_arms = (after + loss * across - (1 - loss) * before) / gain
+        self._dissipated += (on_arms - (after - before)).sum() / 2
+
+        moved = combine(self._vectors[1], (1, new.displacement), (-1, old.displacement))
+        for level in (old, new):
+            self._add_work(level, moved, new.facet_displacement - old.facet_displacement, 1 / 2)
+        self._add_prestress(old, new)
+
+    def add_stages(self, old: Level, stages: Sequence[Level], time_step: float) -> None:
+        """A step of the damped scheme, whose own quadrature gives the work and the losses."""
+        levels = [old, *stages]
+        products = self._products(levels)
+        self._stored = products[..., -1, -1].sum() / 2
+        squares = np.einsum("agii->agi", products[1:, :, 1:, 1:])
+        self._dissipated += (
+            time_step * (squares @ tableau.B / self._space.medium.relaxation_times).sum()
         )
-        return in_spring / 2, in_arms / 2
 
-    def _product(self, a: Array, b: Array, weights: Array | None = None) -> float:
-        """The L² product over this rank's cells, whose volumes `weights` may replace."""
-        space = self._space
-        is_tensor = a.shape == self._strain.shape
-        mass = space.tensor_mass if is_tensor else space.vector_mass
-        weighted = (self._tensors if is_tensor else self._vectors)[0]
-        np.matmul(mass, a.reshape(len(mass), -1), out=weighted.reshape(len(mass), -1))
-        weighted *= space.cells.volumes if weights is None else weights
-        return float(np.vdot(weighted, b))
+        on_facets = np.array(
+            [level.facet_displacement - old.facet_displacement for level in levels]
+        )
+        for level, weight, rate in zip(stages, tableau.B, tableau.RATES, strict=True):
+            moved = combine(self._vectors[1], (time_step, level.velocity))
+            self._add_work(level, moved, np.tensordot(rate, on_facets, 1), weight)
+        self._add_prestress(old, stages[-1])
+
+        damped = np.vdot(tableau.DAMPING, products.sum(axis=(0, 1))) / 2
+        for weights, level in zip(tableau.DAMPING, levels, strict=True):
+            terms = zip(weights.tolist(), (other.velocity for other in levels), strict=True)
+            damped += self._dot(level.velocity, combine(self._vectors[1], *terms), self._masses) / 2
+        self._numerical += damped
+        self._dissipated += damped
+
+    def _add_work(self, level: Level, moved: Array, facets_moved: Array, weight: float) -> None:
+        """That of the loads of `level` over these motions, and what leaves by the boundary."""
+        facets_moved = weight * self._counted * facets_moved
+        leaving = ((level.facet_traction - self._lasting) * facets_moved)[
+            self._space.boundary.losing
+        ].sum()
+        self._dissipated -= leaving
+        self._work += np.vdot(level.facet_traction, facets_moved) - leaving
+        self._work += weight * self._dot(level.force, moved, self._volumes)
+
+    def _add_prestress(self, old: Level, new: Level) -> None:
+        if self._space.prestress:
+            self._work += (new.prestress_work - old.prestress_work)[self._volumes > 0].sum()
+
+    def _products(self, levels: Sequence[Level]) -> Array:
+        prestress = self._space.prestress
+        return stress_products(
+            self._space, levels, self._volumes, prestress.values if prestress else None
+        )
+
+    def _dot(self, a: Array, b: Array, weights: Array) -> float:
+        return float(np.vdot(np.multiply(weights[:, None, None], a, out=self._vectors[0]), b))
+
+
+def stress_products(
+    space: Discretisation, levels: Sequence[Level], volumes: Array, prestress: Array | None
+) -> Array:
+    """(E⁻¹ ζ_i, ζ_j) over this rank's cells, with (C⁻¹ γ_i, γ_j) first: (springs, groups, i, j)."""
+    medium, count = space.medium, len(levels)
+    sizes = {"MODES": space.slopes.shape[2], "SIZE": space.dimension**2, "LEVELS": count}
+    out = np.zeros((*medium.compliances.shape[:2], count, count))
+    compiled(Path(__file__).with_suffix(".c"), **sizes).products(
+        *map(ctypes.c_long, (space.cells.count, medium.arm_count, out.shape[1])),
+        *map(address, (medium.group, volumes, medium.compliances, prestress)),
+        (ctypes.c_void_p * count)(*(address(level.unknowns) for level in levels)),
+        address(out),
+    )
+    return out
 
 
 def discrete_energy(space: Discretisation, old: Level, new: Level, time_step: float) -> float:
-    """½ A(∂p, ∂p) + ½ ||div p⁺||²_ρ between two levels, with p⁺ their mean stress. Collective.
-
-    It is the physical energy of the time derivative of the motion, and is computed as that.
-    """
-    rate = space.new_level()
-    rate.stress[:] = (new.stress - old.stress) / time_step
-    rate.maxwell_stresses[:] = (new.maxwell_stresses - old.maxwell_stresses) / time_step
-    rate.velocity[:] = (old.divergence + new.divergence) / (2 * space.density)
-    energy = EnergyAccount(space, rate).balance(rate)
-    return energy.kinetic + energy.stored
+    """½ A(∂p, ∂p) + ½ ||div p⁺||²_ρ between two levels, with p⁺ their mean stress. Collective."""
+    rate, volumes = space.new_level(), space.cells.volumes
+    combine(rate.unknowns, (1 / time_step, new.unknowns), (-1 / time_step, old.unknowns))
+    stored = stress_products(space, [rate, rate], volumes, None)[..., 0, 0].sum()
+    squares = (((old.divergence + new.divergence) / 2) ** 2).sum(axis=(1, 2))
+    return space.comm.allreduce(float(stored + squares @ (volumes / space.density))) / 2

@@ -5,14 +5,16 @@ import ufl
 from firedrake import Constant, DirichletBC, Function, TestFunctions, split
 
 from zener import formulation
-from zener.discrete.boundary import describe
-from zener.discrete.discretisation import Discretisation, Level
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.discrete.prestress import interpolate
 from zener.errors import InputError
 from zener.formulation import Coefficients, Pair
 from zener.mesh.parts import boundary_facets, boundary_names, exterior_facets, total
-from zener.model.conditions import Displacement
+from zener.model.conditions import Displacement, describe
 from zener.model.expressions import as_expression, at_time, symbolic_time
-from zener.schemes.start import Start, divergence, given_level, interpolate
+from zener.model.stiffness import ROUND_OFF
+from zener.schemes.start import Start, given_level
 from zener.solvers.linear import Options
 from zener.solvers.monolithic import MonolithicOperator
 
@@ -27,7 +29,7 @@ class ReferenceScheme:
         self, space: Discretisation, time_step: float, start: Start | None, options: Options
     ) -> None:
         solid, free = _coefficients(space), _free_boundaries(space)
-        self._space, self._dt, self._start = space, time_step, start
+        self._space, self.time_step, self._start = space, time_step, start
         stresses = formulation.stress_space(space.mesh, space.degree)
         mixed = stresses * stresses * space.rotations
         self._unknowns = [Function(mixed) for _ in range(3)]
@@ -35,7 +37,7 @@ class ReferenceScheme:
         self._lifts = [Function(space.tensors) for _ in range(3 * lifted)]
         self._time = symbolic_time()
         self._force, self._load = Function(space.vectors), space.zeros(space.vectors)
-        self._step = 0
+        self.step, self.time = 0, 0.0
 
         first = given_level(space, start, 0.0)
         self._lift(0.0)
@@ -58,14 +60,14 @@ class ReferenceScheme:
         conditions = [DirichletBC(mixed.sub(i), 0, free) for i in range(2) if free]
         self.operator = MonolithicOperator(residuals, self._unknowns[2], conditions, options)
 
-    def advance(self, step: int) -> None:
-        """Compute the level of this step."""
-        space, dt = self._space, self._dt
+    def advance(self) -> None:
+        """Take a step."""
+        space, dt, step = self._space, self.time_step, self.step + 1
         for history in filter(None, (self._unknowns, self._lifts)):
             history[1].dat.copy(history[0].dat)
             history[2].dat.copy(history[1].dat)
         self._lift(step * dt)
-        self._step = step
+        self.step, self.time = step, step * dt
         if step == 1 and self._start:
             self._set_newest(given_level(space, self._start, dt))
             return
@@ -74,11 +76,11 @@ class ReferenceScheme:
             self._load[:] = (self._load + self._first_force) / 2
         else:
             space.force((step - 1) * dt, self._load)
-        self._force.dat.data_wo.reshape(-1)[space.cells.dofs(space.vectors)] = self._load
+        self._force.assign(space.cells.write(space.vectors, self._load))
         self.operator.solve(1 if step == 1 else 0)
 
     @property
-    def levels(self) -> list[Level]:
+    def level(self) -> Level:
         """The newest level, converted to arrays."""
         space, level = self._space, self._space.new_level()
         maxwell, elastic, rotation = self._unknowns[2].subfunctions
@@ -88,9 +90,9 @@ class ReferenceScheme:
         level.stress[:] = space.cells.read(stress)
         level.maxwell_stresses[0] = space.cells.read(Function(space.tensors).interpolate(maxwell))
         level.rotation[:] = space.cells.read(Function(space.rotations).interpolate(rotation))
-        level.divergence[:] = divergence(space, stress)
-        space.force(self._step * self._dt, level.force)
-        return [level]
+        level.divergence[:] = space.divergence(level.stress)
+        space.force(self.time, level.force)
+        return level
 
     def _lift(self, time: float) -> None:
         if self._lifts:
@@ -98,7 +100,7 @@ class ReferenceScheme:
             given = at_time(name, space.problem.interface_stress, self._time)
             self._time.assign(time)
             stress = as_expression(name, given, space.tensors.value_shape)
-            values = interpolate(space, stress, accurate=self._start is None)
+            values = interpolate(space.cells, space.degree, stress, accurate=self._start is None)
             self._lifts[2].assign(space.cells.write(space.tensors, values))
 
     def _set_newest(self, level: Level) -> None:
@@ -112,17 +114,19 @@ class ReferenceScheme:
 
 def _coefficients(space: Discretisation) -> Coefficients:
     medium = space.medium
-    for material in medium.materials:
+    if space.prestress:
+        raise InputError("the monolithic solver takes no prestress")
+    for _, material in space.problem.regions:
         if len(material.arms) != 1:
             raise InputError(
                 "the monolithic solver needs exactly one arm in every material, "
                 f"got {len(material.arms)}"
             )
-        material.arms[0].stiffness.check(
-            "for the monolithic solver, the arm's stiffness", space.dimension, definite=True
-        )
-    values = medium.density, medium.relaxation_times[0], medium.arm_compliances[0]
-    return Coefficients(*map(medium.function, (*values, medium.relaxed_compliance)))
+    values = np.linalg.eigvalsh(np.concatenate([medium.relaxed, medium.arms[0]]))
+    if total(space.mesh, values[:, 0] <= ROUND_OFF * values[:, -1]):
+        raise InputError("for the monolithic solver, C and D - C must be positive definite")
+    parts = medium.density, medium.relaxation_times[0], *medium.compliances[::-1]
+    return Coefficients(*map(medium.function, parts))
 
 
 def _free_boundaries(space: Discretisation) -> list[int]:

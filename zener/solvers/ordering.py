@@ -1,13 +1,14 @@
-"""A nested dissection of the facets of a box mesh, along its grid lines.
+"""A nested dissection of the facets: along the grid lines of a box, and otherwise by METIS.
 
-It gives a smaller factor than the graph orderings that CHOLMOD finds, in a fraction of the time.
+It gives a smaller factor than CHOLMOD finds from the matrix, in a fraction of the time.
 """
 
 import math
 
 import numpy as np
+from firedrake.petsc import PETSc
 
-from zener.discrete.operators import Array, Indices
+from zener.discrete.arrays import Array, Indices
 
 
 def grid_positions(vertices: Array) -> Indices:
@@ -15,11 +16,21 @@ def grid_positions(vertices: Array) -> Indices:
     return np.array([np.unique(low, return_inverse=True)[1] for low in vertices.min(axis=1).T])
 
 
-def grid_dissection(vertices: Array, facets: Indices) -> Indices | None:
-    """The place of each facet in the elimination, or None if the cells do not fill a grid.
+def dissection(vertices: Array, facets: Indices) -> Indices:
+    """The place of each facet in the elimination. The arguments have a row for each cell."""
+    places = _along_grid(vertices, facets)
+    if places is not None:
+        return places
+    count, sides, rows = facets.max() + 1, facets.shape[1], facets.astype(PETSc.IntType)
+    graph = PETSc.Mat().createAIJ((count, count), nnz=2 * sides, comm=PETSc.COMM_SELF)
+    graph.setValuesRCV(rows, rows, np.ones((len(rows), sides**2)))
+    graph.assemble()
+    order, _ = graph.getOrdering("metisnd" if PETSc.Sys.hasExternalPackage("metis") else "nd")
+    return np.argsort(order.indices)
 
-    `vertices` and `facets` have a row for each cell.
-    """
+
+def _along_grid(vertices: Array, facets: Indices) -> Indices | None:
+    """None if the cells do not fill a grid."""
     count, _, d = vertices.shape
     position = grid_positions(vertices)
     extent = position.max(axis=1) + 1

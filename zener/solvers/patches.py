@@ -7,14 +7,17 @@ where a sparse factor would stream a copy for each from memory.
 Values on facets are kept by slot: a row for each side of each cell, so two for an inner facet.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from zener.discrete.operators import Array, Indices
+from zener.discrete.arrays import Array, Indices
+from zener.discrete.discretisation import Discretisation
 from zener.solvers.ordering import grid_positions
 
 _FEWEST_ALIKE = 8  # rarer patches are left to the sparse factorisation
+_SHAPE_BITS = 40  # cells whose edges agree to this many bits share their matrix
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,10 @@ class Elements:
     blocks: Array
     kind: Indices
     slots: Indices
+
+    def matrices(self, part: slice) -> Array:
+        """A copy for each of these elements."""
+        return self.blocks[self.kind[part]]
 
 
 class Elimination:
@@ -55,6 +62,20 @@ class Elimination:
         self._inside -= np.matmul(around, self._coupling.T, out=self._spare)
         _put(values, self._first, self._inside)
         _put(values, self._second, self._inside)
+
+
+def alike_cells(space: Discretisation) -> tuple[Indices, Indices] | None:
+    """One cell of each kind and the kind of every cell, if there are few kinds."""
+    cells, layer = space.cells, space.layer
+    slopes = np.zeros((cells.count, cells.dimension**2))
+    slopes[layer.cell] = layer.slopes.reshape(-1, slopes.shape[1])
+    edges = (cells.vertices[:, 1:] - cells.vertices[:, :1]).reshape(cells.count, -1)
+    rows = np.column_stack([space.medium.group, _rounded(edges), _rounded(slopes)])
+    order = np.lexsort(rows.T)
+    is_first = np.r_[True, np.diff(rows[order], axis=0).any(axis=1)]
+    kind = np.empty(cells.count, dtype=np.intp)
+    kind[order] = np.cumsum(is_first) - 1
+    return (order[is_first], kind) if _FEWEST_ALIKE * is_first.sum() <= cells.count else None
 
 
 def merge(
@@ -89,6 +110,12 @@ def merge(
         kinds = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         parts = Elements(np.array(schurs), kinds, np.concatenate(outers))
         position, side = position[np.concatenate(groups)], 2 * side
+
+
+def _rounded(rows: Array) -> Array:
+    # The factor keeps round cell sizes away from the powers of two where the exponent changes.
+    _, exponent = np.frexp(math.pi * np.abs(rows).max(axis=1, keepdims=True))
+    return np.column_stack([exponent, np.rint(np.ldexp(rows, _SHAPE_BITS - exponent))])
 
 
 def _squares(position: Indices, kind: Indices, side: int) -> tuple[Indices, Indices]:

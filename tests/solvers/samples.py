@@ -9,9 +9,9 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 from firedrake.mesh import plex_from_cell_list
 from ufl import Form
 from ufl.core.expr import Expr
+from zener.discrete.operators import Array
 
 from zener import formulation
-from zener.discrete.operators import Array
 
 
 class Samples:

@@ -16,8 +16,8 @@ from firedrake import (
 )
 
 from zener import InputError, box
-from zener.discrete.loads import Load
-from zener.discrete.separation import separate
+from zener.discrete.loading.loads import Load
+from zener.discrete.loading.separation import separate
 from zener.study import paper
 
 
@@ -41,7 +41,7 @@ def test_a_load_equals_its_form_whether_or_not_it_separates(expression, terms):
     form, time = form_of(expression)
     separated = separate(form, time)
     assert (separated and len(separated.amplitudes)) == terms
-    load = Load("f", form, time, np.copy)
+    load = Load("f", form, time, np.ndarray.flatten)
     for value in (0.1, 0.9):
         assert load(value) == pytest.approx(assemble(form).dat.data_ro, rel=1e-14)
         assert float(time) == value
@@ -57,7 +57,7 @@ def test_a_load_follows_a_constant_or_a_function_that_the_user_assigns_to():
     mesh, time, size = box((0, 0), (1, 1), (1, 1)), Constant(0.0), Constant(1.0)
     shape = Function(FunctionSpace(mesh, "DG", 0)).assign(2)
     load = Load(
-        "f", (size + time * shape) * TestFunction(shape.ufl_function_space()) * dx, time, sum
+        "f", (size + time * shape) * TestFunction(shape.ufl_function_space()) * dx, time, np.sum
     )
     assert load(10) == pytest.approx(21)
     size.assign(3)
@@ -67,6 +67,6 @@ def test_a_load_follows_a_constant_or_a_function_that_the_user_assigns_to():
 
 
 def test_a_load_that_stops_being_finite_says_when():
-    load = Load("the push", *form_of(lambda x, y, t: sqrt(1 - t) * x), np.copy)
+    load = Load("the push", *form_of(lambda x, y, t: sqrt(1 - t) * x), np.ndarray.flatten)
     with pytest.raises(InputError, match=r"the push must be finite.*t = 1\.5"):
         load(1.5)

@@ -7,7 +7,10 @@ import numpy as np
 from firedrake import Constant
 from ufl import Form, classes
 from ufl.core.expr import Expr
+from ufl.corealg.multifunction import MultiFunction
 from ufl.corealg.traversal import unique_post_traversal
+
+from zener.model.tables import Lookup
 
 _SAME_EVERYWHERE = (Constant, classes.ConstantValue, classes.MultiIndex, classes.Label)
 _LINEAR = (
@@ -55,7 +58,8 @@ def _analyse(root: Expr, time: Constant) -> tuple[float, dict[Expr, None]]:
             uniform[node] = all(uniform[operand] for operand in operands)
             degree[node] = _degree(node, [degree[operand] for operand in operands])
         else:
-            uniform[node], degree[node] = isinstance(node, _SAME_EVERYWHERE), float(node is time)
+            uniform[node] = isinstance(node, _SAME_EVERYWHERE)
+            degree[node] = float(node is time or isinstance(node, Lookup))
         if degree[node] and uniform[node] and _is_plain_scalar(node):
             degree[node], found[node] = 1, {node: None}
         else:
@@ -68,8 +72,7 @@ def _replace(root: Expr, replacements: dict[Expr, Expr]) -> Expr:
     for node in unique_post_traversal(root):
         if node not in new:
             operands = [new[operand] for operand in node.ufl_operands]
-            changed = any(a is not b for a, b in zip(operands, node.ufl_operands, strict=True))
-            new[node] = node._ufl_expr_reconstruct_(*operands) if changed else node
+            new[node] = MultiFunction.reuse_if_untouched(None, node, *operands)
     return new[root]
 
 

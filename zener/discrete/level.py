@@ -1,0 +1,53 @@
+"""The discrete fields at one time."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from zener.discrete.arrays import Array
+
+_DERIVED = ("divergence", "force", "facet_traction")
+
+
+class Level:
+    """Arrays over cells, or over the facets of the boundary if their names say so.
+
+    All but the last three are views of the one vector `unknowns`, which schemes combine.
+    """
+
+    stress: Array
+    maxwell_stresses: Array  # one for each arm
+    rotation: Array
+    displacement: Array
+    velocity: Array
+    facet_displacement: Array
+    prestress_work: Array  # in each cell since time 0; empty without a prestress
+    layer_tensors: Array  # the memory of a matched layer, over its own cells
+    layer_vectors: Array
+    divergence: Array  # of the stress
+    force: Array  # U_h f
+    facet_traction: Array  # its moments
+
+    def __init__(self, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        self._shapes = shapes
+        sizes = {name: math.prod(shape) for name, shape in shapes.items() if name not in _DERIVED}
+        self.unknowns: Array = np.zeros(sum(sizes.values()))
+        parts = np.split(self.unknowns, np.cumsum([*sizes.values()])[:-1])
+        views = dict(zip(sizes, parts, strict=True))
+        for name, shape in shapes.items():
+            setattr(self, name, views[name].reshape(shape) if name in views else np.zeros(shape))
+
+    def arrays(self) -> dict[str, Array]:
+        """Every field by name."""
+        return {name: getattr(self, name) for name in self._shapes}
+
+    def assign(self, other: "Level") -> "Level":
+        """Take the values of another level."""
+        for name, values in self.arrays().items():
+            values[...] = getattr(other, name)
+        return self
+
+    def copy(self) -> "Level":
+        """A level with arrays of its own."""
+        return Level(self._shapes).assign(self)

@@ -1,0 +1,1 @@
+"""What drives a problem and what reads it: loads in time, sources and receivers."""

@@ -1,0 +1,121 @@
+"""Time-dependent data as arrays, assembled no more often than they must be."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import reduce
+
+import numpy as np
+from firedrake import Cofunction, Constant
+from firedrake.assemble import OneFormAssembler, get_assembler
+from mpi4py import MPI
+from tsfc.ufl_utils import extract_firedrake_constants
+from ufl import Form
+from ufl.core.expr import Expr
+
+from zener.discrete.arrays import Array
+from zener.discrete.cells import by_node
+from zener.discrete.loading.separation import Separated, separate
+from zener.errors import InputError
+from zener.model.tables import Lookup
+
+When = float | Sequence[tuple[float, float]]  # a time, or a sum over pairs of weight and time
+
+_LARGE = 2.0**200  # beside a large constant term, a weight of 1 would drown in round-off
+
+
+def terms(when: When) -> Sequence[tuple[float, float]]:
+    """The pairs of weight and time."""
+    return when if isinstance(when, Sequence) else [(1.0, when)]
+
+
+def number(expression: Expr) -> float:
+    """Of a scalar that is the same everywhere; NaN where Python's arithmetic gives up."""
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            return float(expression.evaluate((), {}, (), {}))
+    except (ArithmeticError, ValueError, TypeError, AttributeError):
+        return math.nan
+
+
+class Load:
+    """The vector of a linear form that depends on `time`, passed through the linear map `arrange`.
+
+    A form that separates into functions of time and of space is assembled once for each term, and
+    again when one of its constants or functions has changed. Any other is assembled at every call.
+    """
+
+    def __init__(
+        self, name: str, form: Form, time: Constant, arrange: Callable[[Array], Array]
+    ) -> None:
+        self._name, self.form, self.time, self._arrange = name, form, time, arrange
+        space = form.arguments()[0].function_space()
+        self._comm = space.comm
+        self._vector = Cofunction(space.dual())
+        self._assembler: OneFormAssembler | None = None
+        self._lookups = [c for c in extract_firedrake_constants(form) if isinstance(c, Lookup)]
+        self._separated = separate(form, time)
+        if self._separated is not None:
+            constants = extract_firedrake_constants(self._separated.form)
+            self._constants = [c for c in constants if c is not self._separated.weights]
+            self._assemble_terms(self._separated)
+
+    def __call__(self, when: When) -> Array:
+        """The values, valid until the next call. Collective."""
+        amplitudes = sum(weight * self._amplitudes(time) for weight, time in terms(when))
+        if self._separated is None or not np.isfinite(amplitudes).all():
+            return reduce(np.add, (weight * self._assemble_at(t) for weight, t in terms(when)))
+        if self._comm.allreduce(self._inputs() != self._assembled_with, MPI.LOR):
+            self._assemble_terms(self._separated)
+        np.dot(amplitudes, self._terms, out=self._values.reshape(-1))
+        return self._values
+
+    @property
+    def has_constant_part(self) -> bool:
+        """Whether a part of it is known not to vary in time. Collective."""
+        return bool(self._separated and self._comm.allreduce(int(self._terms[0].any())))
+
+    def signals(self, time: float) -> Array:
+        """A few numbers that vary in time as the load does, the same on all ranks. Collective."""
+        if self._separated is not None:
+            return self._amplitudes(time)[1:]
+        return np.array([self._comm.allreduce((self._assemble_at(time) ** 2).sum())])
+
+    def _amplitudes(self, time: float) -> Array:
+        """NaN also where Python's arithmetic gives up but C's may not, as in 1 / exp(1000)."""
+        self.time.assign(time)
+        return np.array([1.0, *map(number, self._separated.amplitudes if self._separated else ())])
+
+    def _assemble_at(self, time: float) -> Array:
+        self.time.assign(time)
+        self._assembler = self._assembler or get_assembler(self.form)
+        values = self._assemble(self._assembler)
+        self._require_finite(values, f" at t = {time:.6g}")
+        return values
+
+    def _assemble_terms(self, separated: Separated) -> None:
+        assembler, weights = get_assembler(separated.form), separated.weights
+        weights.assign(np.zeros(weights.ufl_shape))
+        parts = [self._assemble(assembler)]
+        for unit in np.eye(len(separated.amplitudes), *weights.ufl_shape):
+            weights.assign(_LARGE * unit)
+            parts.append((self._assemble(assembler) - parts[0]) / _LARGE)
+        self._values = np.empty_like(parts[0], order="C")
+        self._terms = np.array([part.reshape(-1) for part in parts])
+        self._require_finite(self._terms, "")
+        self._assembled_with = self._inputs()
+
+    def _inputs(self) -> list[object]:
+        """What changes when a user assigns to a constant or a function of the form."""
+        versions = [function.dat.dat_version for function in self.form.coefficients()]
+        return [*versions, *(constant.dat.data_ro.tobytes() for constant in self._constants)]
+
+    def _assemble(self, assembler: OneFormAssembler) -> Array:
+        for lookup in self._lookups:
+            lookup.assign(lookup.table(number(lookup.argument)))
+        assembler.assemble(tensor=self._vector)
+        return self._arrange(by_node(self._vector))
+
+    def _require_finite(self, values: Array, when: str) -> None:
+        if not self._comm.allreduce(bool(np.isfinite(values).all()), MPI.LAND):
+            raise InputError(f"{self._name} must be finite, but is NaN or infinite{when}")

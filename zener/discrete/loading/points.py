@@ -1,0 +1,94 @@
+"""Values of discontinuous fields at points."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from zener.discrete.arrays import Array, Indices, summed
+from zener.discrete.basis import mode_count, modes
+from zener.discrete.cells import Cells
+from zener.discrete.layer import Layer
+from zener.discrete.loading.patches import patch_weights
+from zener.discrete.medium import Medium
+from zener.errors import InputError
+from zener.mesh.locate import locate, onto_mesh
+from zener.mesh.parts import total
+
+
+class Points:
+    """The weights that give a field of U_h at points from its coefficients.
+
+    With `patches` they come from the cells around each point. Otherwise, and for a stress, a point
+    is shared equally between the cells that touch it: picking one would depend on the partition.
+
+    `point`, `cell` and `weights` have an entry for each point and each of this rank's cells that
+    it is read from. An entry's weights have a row for the value, and with `gradients` one for each
+    derivative.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        medium: Medium,
+        layer: Layer,
+        degree: int,
+        name: str,
+        points: Sequence[Sequence[float]],
+        *,
+        patches: bool,
+        gradients: bool = False,
+    ) -> None:
+        self._comm, self.count, d = cells.comm, len(points), cells.dimension
+        low, rows = mode_count(d, degree - 1), 1 + d * gradients
+        vectors = [(np.empty(0, np.intp), np.empty((0, rows, low)))]
+        tensors = [(np.empty(0, np.intp), np.empty((0, mode_count(d, degree))))]
+        for given in points:
+            point = onto_mesh(cells.mesh, given, name)
+            touching, places, count = locate(cells.mesh, cells.vertices, point, name)
+            if layer.exists and total(cells.mesh, layer.inside[touching]) == count:
+                warnings.warn(
+                    f"{name} at {list(point)} lies in the matched layer, where the fields are not "
+                    "physical; move it, or make the mesh larger",
+                    stacklevel=2,
+                )
+            places = np.column_stack([1 - places.sum(axis=1), places])
+            tensors.append((touching, modes(degree, places).T / count))
+            found = None
+            if patches or gradients:
+                found = patch_weights(cells, medium, layer, degree, np.array(point), touching, rows)
+            if found is None and gradients and degree == 1:
+                raise InputError(
+                    f"the mesh is too coarse around {name} at {list(point)} for degree 1; "
+                    "refine it, or raise the degree"
+                )
+            vectors.append(
+                found or (touching, _own(cells, degree, touching, places)[:, :rows] / count)
+            )
+        self.point, self.cell, self.weights = _joined(vectors)
+        self._touching = _joined(tensors)
+
+    def vectors(self, values: Array) -> Array:
+        """A field of U_h at every point, on every rank."""
+        return self._read(self.point, self.cell, self.weights[:, 0], values)
+
+    def tensors(self, values: Array) -> Array:
+        """A stress at every point, on every rank."""
+        return self._read(*self._touching, values)
+
+    def _read(self, point: Indices, cell: Indices, weights: Array, values: Array) -> Array:
+        found = summed(point, np.einsum("ha,ha...->h...", weights, values[cell]), self.count)
+        return self._comm.allreduce(found) if self.count else found
+
+
+def _own(cells: Cells, degree: int, touching: Indices, places: Array) -> Array:
+    """The value and the derivatives of U_h's basis in the cells that touch a point."""
+    slopes = np.array([modes(degree - 1, places, axis) for axis in range(cells.dimension)])
+    derivatives = np.einsum("mah,hmj->hja", slopes, cells.gradients[touching, 1:])
+    return np.concatenate([modes(degree - 1, places).T[:, None], derivatives], axis=1)
+
+
+def _joined(parts: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Indices, Array]:
+    """The first part is empty, and gives the shapes when there are no points."""
+    cell, weights = map(np.concatenate, zip(*parts, strict=True))
+    return np.repeat(np.arange(len(parts)) - 1, [len(part) for part, _ in parts]), cell, weights

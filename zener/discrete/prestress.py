@@ -1,0 +1,74 @@
+"""Stresses that are given as expressions: their interpolant, and the stress that lasts."""
+
+import numpy as np
+import ufl
+from firedrake import Function, FunctionSpace
+from mpi4py import MPI
+from ufl.core.expr import Expr
+
+from zener import formulation
+from zener.discrete.arrays import Array
+from zener.discrete.basis import mode_count
+from zener.discrete.cells import Cells
+from zener.discrete.medium import Medium, pseudo_inverse
+from zener.errors import InputError
+from zener.model.expressions import Data, as_expression
+
+
+class Prestress:
+    """A part of the stress that no spring holds, and that therefore never relaxes.
+
+    In 2D, `out_of_plane` is its σ_zz: as given in a 3 x 3 tensor, or else that of plane strain in
+    the unrelaxed solid.
+    """
+
+    def __init__(self, given: Data, cells: Cells, medium: Medium, degree: int) -> None:
+        d, name = cells.dimension, "prestress"
+        size = 3 if _rows(given) == 3 else d
+        whole = as_expression(name, given, (size, size))
+        if size > d and not all(_is_zero(whole[i, 2]) and _is_zero(whole[2, i]) for i in range(d)):
+            raise InputError("a prestress in plane strain cannot have xz or yz components")
+        stress = ufl.as_matrix([[whole[i, j] for j in range(d)] for i in range(d)])
+        self.values = interpolate(cells, degree, stress, accurate=True)
+        refuse_asymmetry(name, cells, self.values)
+
+        self.out_of_plane = np.zeros(self.values.shape[:2])
+        if size > d:
+            scalars = FunctionSpace(cells.mesh, "DG", degree)
+            self.out_of_plane = cells.read(Function(scalars).interpolate(whole[2, 2]))
+        if not cells.comm.allreduce(np.isfinite(self.values.sum() + self.out_of_plane.sum()), min):
+            raise InputError("prestress must be finite, but is NaN or infinite")
+        if size == 2:
+            rows = medium.out_of_plane.sum(axis=0)[:, None] @ pseudo_inverse(medium.stiffness())
+            flat = self.values.reshape(cells.count, -1, 4)
+            self.out_of_plane = (flat * rows[medium.group]).sum(axis=2)
+
+
+def interpolate(cells: Cells, degree: int, stress: Expr, *, accurate: bool) -> Array:
+    """The canonical BDM interpolant in each cell, which commutes with the divergence."""
+    d = cells.dimension
+    if _is_zero(stress):
+        return np.zeros((cells.count, mode_count(d, degree), d, d))
+    moments = Function(formulation.broken_stress_space(cells.mesh, degree, accurate=accurate))
+    nodal = Function(formulation.tensor_space(cells.mesh, degree))
+    return cells.read(nodal.interpolate(moments.interpolate(stress)))
+
+
+def refuse_asymmetry(name: str, cells: Cells, stress: Array) -> None:
+    """A computed stress, symmetric only weakly, passes; a mistyped entry does not. Collective."""
+    size, gap = (
+        cells.comm.allreduce(np.linalg.norm(part, axis=1).max(), MPI.MAX)
+        for part in (stress, stress - stress.mT)
+    )
+    if gap > 0.1 * size:
+        raise InputError(f"{name} must be symmetric, but σ_ij - σ_ji reaches {gap:.6g}")
+
+
+def _rows(given: Data) -> int:
+    if isinstance(given, Expr):
+        return given.ufl_shape[0] if given.ufl_shape else 0
+    return len(given) if isinstance(given, list | tuple | np.ndarray) else 0
+
+
+def _is_zero(expression: Expr) -> bool:
+    return isinstance(expression, ufl.classes.Zero)

@@ -1,0 +1,94 @@
+"""The rigid motions that no support holds, in each connected piece of the mesh."""
+
+from itertools import combinations
+
+import numpy as np
+
+from zener.discrete.arrays import Array, summed
+from zener.discrete.basis import mean_rule, modes
+from zener.discrete.discretisation import Discretisation
+
+_HELD = 1e-10  # of the work that a motion does against the supports, over that of a held one
+
+
+class RigidMotions:
+    """A piece translates along each axis, and turns in each plane about its centre.
+
+    Amounts of these motions, and net loads on them, are arrays of shape (pieces, motions). `free`
+    projects on the combinations that no support holds, and is accurate to `round_off`.
+    """
+
+    def __init__(self, space: Discretisation) -> None:
+        cells, boundary, d = space.cells, space.boundary, space.dimension
+        self._space = space
+        self.piece, self.count = space.facets.pieces
+        self.facet_piece = self.piece[boundary.cell]
+        volumes = self.total(self.piece, cells.volumes)
+        self.centres = self.total(self.piece, cells.volumes[:, None] * cells.centres)
+        self.centres /= volumes[:, None]
+        squares = ((cells.vertices - self.centres[self.piece, None]) ** 2).sum(axis=2).mean(axis=1)
+        self.radii = np.sqrt(self.total(self.piece, cells.volumes * squares) / volumes)
+
+        places, weights = mean_rule(d, 2)
+        linear = modes(min(space.degree - 1, 1), places) * weights @ places
+        self.in_cells = self._at(linear @ cells.vertices, self.piece, linear.sum(axis=1))
+        self.on_facets = self._at(boundary.positions, self.facet_piece, np.ones(boundary.shape[1]))
+
+        supports, motions = boundary.supports, self.on_facets.shape[1]
+        flat = self.on_facets[supports.facets].reshape(-1, motions, supports.held.shape[1])
+        held, owner = flat @ supports.held, self.facet_piece[supports.facets]
+        work, directions = np.linalg.eigh(self.total(owner, held @ held.mT))
+        is_free = work <= _HELD * work[:, -1:]
+        self.free: Array = directions * is_free[:, None] @ directions.mT
+        self.any = bool(is_free.any())
+        slip = np.abs(self.free[owner] @ held).max(initial=0)
+        self.round_off = max(1e-12, 10 * space.comm.allreduce(slip, max))
+
+    def net(self, force: Array, traction: Array) -> tuple[Array, Array]:
+        """The net load of U_h f and of traction moments, and by piece the sum of their sizes."""
+        low, volumes = self.in_cells.shape[2], self._space.cells.volumes
+        force = volumes[:, None, None] * force[:, :low]
+        parts = (self.piece, self.in_cells, force), (self.facet_piece, self.on_facets, traction)
+        nets = [self.total(p, np.einsum("cmai,cai->cm", motion, load)) for p, motion, load in parts]
+        sizes = [self.total(p, np.abs(load).sum(axis=(1, 2))) for p, _, load in parts]
+        return np.add(*nets), np.add(*sizes)
+
+    def unheld(self, net: Array) -> Array:
+        """The part of a net load that the supports do not take."""
+        return (self.free @ net[:, :, None])[..., 0]
+
+    def fields(self, amounts: Array) -> tuple[Array, Array, Array]:
+        """The displacement, the facet displacement and the rotation of these motions."""
+        space = self._space
+        displacement = space.zeros(space.vectors)
+        moved = np.einsum("cmai,cm->cai", self.in_cells, amounts[self.piece])
+        displacement[:, : moved.shape[1]] = moved
+        on_facets = np.einsum("fmai,fm->fai", self.on_facets, amounts[self.facet_piece])
+        turns = amounts[:, space.dimension :] / self.radii[:, None]
+        return displacement, on_facets, turns[self.piece]
+
+    def describe(self, net: Array, piece: int) -> str:
+        """A net load as a force, and as a moment about the piece's centre."""
+        d = self._space.dimension
+        values = np.where(np.abs(net[piece]) > 1e-9 * np.abs(net[piece]).max(), net[piece], 0)
+        turning = values[d:] * self.radii[piece]
+        moment = -turning if d == 2 else turning[::-1] * [-1, 1, -1]
+        force, turn, centre = (
+            ", ".join(f"{x + 0.0:.6g}" for x in part)
+            for part in (values[:d], moment, self.centres[piece])
+        )
+        return f"a net force of ({force}) and a moment of ({turn}) about ({centre})"
+
+    def total(self, piece: np.ndarray, values: Array) -> Array:
+        """The sum of rows by their piece, over all ranks."""
+        return self._space.comm.allreduce(summed(piece, values, self.count))
+
+    def _at(self, points: Array, piece: np.ndarray, one: Array) -> Array:
+        """The motions, from the coefficients of x and of 1: (rows, motions, coefficients, d)."""
+        d = points.shape[2]
+        arms = (points - one[:, None] * self.centres[piece, None]) / self.radii[piece, None, None]
+        motions = np.zeros((len(points), d * (d + 1) // 2, *points.shape[1:]))
+        motions[:, :d] = one[:, None] * np.eye(d)[:, None]
+        for motion, (i, j) in enumerate(combinations(range(d), 2), d):
+            motions[:, motion, :, i], motions[:, motion, :, j] = arms[..., j], -arms[..., i]
+        return motions

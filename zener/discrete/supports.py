@@ -1,0 +1,159 @@
+"""What rollers and prescribed displacements hold, alone or several on one facet."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from zener.discrete.arrays import Array, Indices, Mask, summed
+from zener.discrete.cells import Cells
+from zener.discrete.facets import Facets
+from zener.discrete.loading.loads import Load, When
+from zener.errors import InputError
+
+SMOOTH = math.cos(math.radians(30)) + 1e-6  # facets that meet at a larger angle make a corner
+_FLAT = 1 - 1e-12
+_SAME = 1e-8  # two supports agree to this part of the largest displacement
+
+
+@dataclass(frozen=True)
+class Support:
+    """It holds the values on the `chosen` facets along `projectors`, at `load` or at zero."""
+
+    name: str
+    chosen: Mask
+    projectors: Array  # (nodes x d, nodes x d), for each chosen facet or one for all
+    load: Load | None
+
+
+class Supports:
+    """All of them together. `held` projects on what is held on each of the boundary's `facets`."""
+
+    def __init__(self, supports: Sequence[Support], positions: Array, cells: Cells) -> None:
+        self._supports, self._positions, self._comm = supports, positions, cells.comm
+        self.loads = [support.load for support in supports if support.load]
+        count, width = len(positions), math.prod(positions.shape[1:])
+        members = sum((support.chosen for support in supports), np.zeros(count, int))
+        self.facets: Indices = np.flatnonzero(members)
+        self._shared: Mask = members > 1
+        self.overlap = bool(self._comm.allreduce(int(self._shared.any())))
+        self._round_off = 1e-14 * np.ptp(cells.bounds, axis=0).max()
+
+        self.held = np.zeros((len(self.facets), width, width))
+        for support in supports:
+            self.held[support.chosen[self.facets]] += support.projectors
+        shared = self._shared[self.facets]
+        self._inverse = np.linalg.pinv(self.held[shared], 1e-10, hermitian=True).astype(float)
+        self.held[shared] = self._inverse @ self.held[shared]
+        self.clamped: Mask = np.zeros(count, dtype=bool)
+        self.clamped[self.facets] = np.einsum("fii->f", self.held) > width - 0.5
+
+    def displacement(self, when: When) -> Array:
+        """The prescribed displacement on the boundary, and zero in the directions that are free."""
+        parts = [s.load(when) if s.load else None for s in self._supports]
+        values = sum((part for part in parts if part is not None), np.zeros(self._positions.shape))
+        if self.overlap:
+            values[self._shared] = apply(self._inverse, values[self._shared])
+            self._refuse_contradictions(values, parts, when)
+        return values
+
+    def project(self, values: Array) -> Array:
+        """What is held of these values on the boundary."""
+        held = np.zeros_like(values)
+        held[self.facets] = apply(self.held, values[self.facets])
+        return held
+
+    def _refuse_contradictions(
+        self, values: Array, parts: Sequence[Array | None], when: When
+    ) -> None:
+        gaps = np.zeros((len(parts), len(values)))
+        for gap, support, part in zip(gaps, self._supports, parts, strict=True):
+            miss = values if part is None else values - part
+            gap[support.chosen] = np.abs(apply(support.projectors, miss[support.chosen])).max(
+                (1, 2)
+            )
+        largest = self._comm.allreduce(np.abs(values).max(initial=0), max)
+        wrong = gaps > _SAME * largest + self._round_off
+        found = [
+            (self._positions[facet].mean(axis=0).tolist(), np.flatnonzero(wrong[:, facet]))
+            for facet in np.flatnonzero(wrong.any(axis=0))[:1]
+        ]
+        for place, members in self._comm.allreduce(found):
+            moment = f" at t = {when:.6g}" if isinstance(when, float) else ""
+            raise InputError(
+                f"{' and '.join(self._supports[member].name for member in members)} share facets, "
+                f"and contradict each other{moment} at ({', '.join(f'{x:.6g}' for x in place)})"
+            )
+
+
+def apply(matrices: Array, values: Array) -> Array:
+    """Multiply the values on each facet, (facets, nodes, d), by its matrix."""
+    columns = values.reshape(len(values), matrices.shape[-1], 1)
+    return (matrices @ columns).reshape(values.shape)
+
+
+def roller_projectors(
+    cells: Cells, facets: Facets, slots: tuple[Indices, Indices], normals: Array
+) -> Array:
+    """The projectors on the normal displacement of these facets. Collective.
+
+    A polygon's own normals would hold two directions at every vertex, which tends to a clamp. So
+    the normal at each node comes from normals averaged at the vertices. Only the mean displacement
+    is held along one normal, that at the centre, so that a uniform pressure is still borne exactly.
+    """
+    (cell, side), d, nodes = slots, cells.dimension, len(facets.mass)
+    others = np.array([np.delete(np.arange(d + 1), i) for i in range(d + 1)])[side]
+    corners = np.take_along_axis(cells.vertices[cell], others[:, :, None], axis=1)
+    gathered = cells.comm.allgather((corners, normals))
+    first = sum(len(part) for part, _ in gathered[: cells.comm.rank])
+    at_corners = _smooth_normals(*map(np.concatenate, zip(*gathered, strict=True)))
+    places = np.take_along_axis(facets.places[side], others[:, None], axis=2)
+    at_nodes = places @ at_corners[first : first + len(cell)]
+
+    mean = facets.mass.sum(axis=0)
+    varying = (np.eye(nodes) - mean)[:, :, None] * at_nodes[:, None]
+    rows = varying + mean[:, None] * (mean @ at_nodes)[:, None, None]
+    basis = np.linalg.qr(rows.reshape(len(cell), nodes, nodes * d).mT).Q
+    return basis @ basis.mT
+
+
+def _smooth_normals(corners: Array, normals: Array) -> Array:
+    """At each corner of each facet: (facets, d, d). They are exact on a circle or a sphere."""
+    count, d = normals.shape
+    own = np.repeat(normals, d, axis=0)
+    if not count:
+        return own.reshape(corners.shape)
+    vertex = np.unique(corners.reshape(-1, d) + 0.0, axis=0, return_inverse=True)[1]
+    # Max's weights: 1 / length in 2D, and area / (the squares of both edges) in 3D.
+    edges = np.stack([np.roll(corners, -shift, axis=1) - corners for shift in range(1, d)], axis=2)
+    sizes = np.sqrt(np.linalg.det(edges @ edges.mT))
+    weights = (sizes / (edges**2).sum(axis=3).prod(axis=2)).ravel()
+
+    here, there = _pairs(vertex)
+    cosines = (own[here] * own[there]).sum(axis=1)
+    if not ((cosines > SMOOTH) & (cosines < _FLAT)).any():
+        return own.reshape(corners.shape)
+    here, there = here[cosines > SMOOTH], there[cosines > SMOOTH]
+    smooth = _unit(summed(here, weights[there, None] * own[there], len(own)))
+    smooth = smooth.reshape(corners.shape)
+
+    # Where a curve ends, the average is from one side alone. Along an arc, the normals at the two
+    # ends of a chord mirror each other.
+    if d == 2:
+        ends = (np.bincount(here) == 1).reshape(count, d)
+        mirrored = 2 * (smooth @ normals[:, :, None]) * normals[:, None] - smooth
+        smooth[ends] = mirrored[:, ::-1][ends]
+    return smooth
+
+
+def _pairs(labels: Indices) -> tuple[Indices, Indices]:
+    """Every ordered pair of positions that have the same label."""
+    order, counts = np.argsort(labels, kind="stable"), np.bincount(labels)
+    here = np.repeat(np.arange(len(labels)), counts[labels])
+    within = np.arange(len(here)) - np.searchsorted(here, here)
+    return here, order[(np.cumsum(counts) - counts)[labels[here]] + within]
+
+
+def _unit(vectors: Array) -> Array:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

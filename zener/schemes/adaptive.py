@@ -1,0 +1,187 @@
+"""The damped scheme with steps that follow a tolerance."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from zener.discrete.arrays import Array, combine
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.discrete.loading.timeline import SAME_TIME
+from zener.errors import ToleranceError
+from zener.schemes import storage, tableau
+from zener.schemes.scheme import Progress
+from zener.schemes.sdirk import Sdirk4, stage_times
+from zener.solvers.stage import Drive, Method
+
+_PATIENCE = 3  # steps at one length before a factorisation is spent on only doubling it
+_EVEN = 8  # up to this many steps before a stop are made equal
+_MOST_REJECTIONS = 16  # in a row
+_MOST_CRAWLING = 5000  # steps in a row, each so short that the end is 1e8 of them away
+_SMALL = 1e-3  # a field that has fallen below this part of its peak is measured against that
+_ROUND_OFF = 1e-14
+
+_SAMPLES = np.cos(np.pi * np.array([0.01, 0.9, 2.1, 2.9, 4.2, 5, 6.1, 6.9, 8.2, 9.1, 9.99]) / 10)
+_OFF_CUBIC = np.eye(len(_SAMPLES)) - chebvander(_SAMPLES, 3) @ np.linalg.pinv(
+    chebvander(_SAMPLES, 3)
+)
+
+
+@dataclass
+class _Control:
+    """The step is the first one times 2^`rung`, so that factorisations are few."""
+
+    rung: int = 0
+    steps_on_rung: int = 0
+    crawling: int = 0
+    rejections: int = 0
+    peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])
+
+
+class Adaptive(Sdirk4):
+    """It keeps each step's relative error in the stress and the displacement below `tolerance`.
+
+    It lands on each of `stops`, of which the last is the end, and on every break in the data.
+    """
+
+    def __init__(
+        self,
+        space: Discretisation,
+        first_step: float,
+        method: Method,
+        *,
+        tolerance: float,
+        stops: Sequence[float],
+        **options: Any,
+    ) -> None:
+        super().__init__(space, first_step, method, **options)
+        self._first_step, self._tolerance, self._stops = first_step, tolerance, np.array(stops)
+        self._control, self._trial = _Control(), space.new_level()
+        self._extent = np.ptp(space.cells.bounds, axis=0).max()
+        end = stops[-1]
+        breaks = space.timeline.breaks(0.0, end)
+        times = [
+            np.geomspace(first_step, end, 40),
+            np.linspace(0, end, 24),
+            breaks[:: 1 + len(breaks) // 200],
+        ]
+        self._data_sizes = np.abs(space.timeline.signals(np.concatenate(times))).max(axis=0)
+
+    @property
+    def rejections(self) -> int:
+        """How many attempts were too long."""
+        return self._control.rejections
+
+    def advance(self) -> None:
+        """Take the longest step that meets the tolerance."""
+        control = self._control
+        for _ in range(_MOST_REJECTIONS):
+            length, end = self._plan()
+            if length < 10 * SAME_TIME * self.time and end not in self._stops:
+                break
+            if not math.isclose(length * tableau.DIAGONAL, self.stage.length, rel_tol=1e-9):
+                self._set_step(length)
+            error = self._error(self._attempt(stage_times(self.time, end))) / self._tolerance
+            ideal = self._rung(length * min(max(0.9 * error**-0.25, 1 / 16), 4))
+            if error <= 1:
+                self._follow(length, ideal)
+                self._accept(end)
+                return
+            control.rung, control.steps_on_rung = ideal, 0
+            control.rejections += 1
+            if self._tolerance < _ROUND_OFF:
+                break
+        raise ToleranceError(
+            f"the tolerance {self._tolerance:g} cannot be met at t = {self.time:.6g}, even by a "
+            f"step of {length:.3g}; raise it, or look for a load that is singular there"
+        )
+
+    def capture(self) -> tuple[dict[str, Any], storage.Part]:
+        """With the state of the step control. Collective."""
+        progress, part = super().capture()
+        return progress | {"control": asdict(self._control)}, part
+
+    def restore(self, progress: Progress, parts: Iterable[storage.Part]) -> None:
+        """Go on from what any number of ranks captured. Collective."""
+        super().restore(progress, parts)
+        self.time_step = progress.get("time_step", self.time_step)
+        self._control = _Control(**progress.get("control", {}))
+
+    def _plan(self) -> tuple[float, float]:
+        """The length and the end of the next attempt."""
+        time, control = self.time, self._control
+        stop = float(
+            self._stops[np.searchsorted(self._stops[:-1], time * (1 + SAME_TIME), "right")]
+        )
+        while True:
+            length = self._first_step * 2.0**control.rung
+            horizon = min(stop, time + _EVEN * length)
+            target = float(next(iter(self._space.timeline.breaks(time, horizon)), stop))
+            count = math.ceil((target - time) / length * (1 - 1e-9))
+            length = (target - time) / count if count <= _EVEN else length
+            end = target if count == 1 else time + length
+            if length < 1e-9 * max(time, self._first_step) or self._resolves_data(end):
+                return length, end
+            control.rung, control.steps_on_rung = self._rung(length / 2), 0
+
+    def _resolves_data(self, end: float) -> bool:
+        """Whether the loads are near a cubic: the error estimate sees only five of their values."""
+        signals = self._space.timeline.signals(self.time + (end - self.time) * (_SAMPLES + 1) / 2)
+        sizes = np.maximum(self._data_sizes, np.abs(signals).max(axis=0))
+        return bool((np.abs(_OFF_CUBIC @ signals) <= max(10 * self._tolerance, 1e-8) * sizes).all())
+
+    def _rung(self, length: float) -> int:
+        return math.floor(math.log2(length / self._first_step) + 1e-9)
+
+    def _follow(self, length: float, ideal: int) -> None:
+        """Choose the next rung, after a step of this length was good."""
+        control, end = self._control, self._stops[-1]
+        own = length > self._first_step * 2.0**control.rung / 2
+        control.crawling = control.crawling + 1 if own and length < 1e-8 * (end - self.time) else 0
+        if control.crawling > _MOST_CRAWLING:
+            control.crawling = 0
+            raise ToleranceError(
+                f"the tolerance {self._tolerance:g} keeps the step near {length:.3g}, and the end "
+                f"is {(end - self.time) / length:.1e} such steps away; raise it"
+                + ", or leave out the inertia if vibrations do not matter"
+                * self._inertia
+            )
+        self.time_step, control.steps_on_rung = length, control.steps_on_rung + 1
+        if ideal > control.rung + (control.steps_on_rung < _PATIENCE):
+            control.rung, control.steps_on_rung = ideal, 0
+
+    def _error(self, drive: Drive) -> float:
+        """The embedded estimate, filtered by one more stage, or stiff arms would inflate it."""
+        old, new, trial, control = self.level, self._stages[-1], self._trial, self._control
+        self._solve(tableau.STARTS[-1] + tableau.ERROR, trial, drive)
+        combine(trial.unknowns, (1, trial.unknowns), (-1, new.unknowns))
+        errors = self._norms(trial.stress, trial.displacement)
+        sizes = np.maximum(self._sizes(old), self._sizes(new))
+        control.peaks = np.maximum(control.peaks, sizes).tolist()
+        scales = np.maximum(sizes, _SMALL * np.array(control.peaks))
+        # A stress below the round-off of a rigid motion is noise, and likewise a displacement.
+        stiffness = self._space.comm.allreduce(
+            self.stage.cells.stiffness.max(axis=(1, 2)).min(), min
+        )
+        per_length = stiffness / self._extent
+        [moved] = self._norms(new.displacement - old.displacement)
+        [stress] = self._norms(new.stress)
+        noise = 1e-10 * np.array([per_length * moved + 1e-3 * stress, stress / per_length])
+        relative = np.divide(errors - noise, scales, out=np.zeros(2), where=scales > 0)
+        return max(float(relative.max()), _ROUND_OFF)
+
+    def _sizes(self, level: Level) -> Array:
+        prestress = self._space.prestress
+        return self._norms(
+            level.stress - (prestress.values if prestress else 0), level.displacement
+        )
+
+    def _norms(self, *fields: Array) -> Array:
+        space = self._space
+        weights = space.cells.volumes * ~space.layer.inside
+        flat = [values.reshape(len(values), -1) for values in fields]
+        return np.sqrt(space.comm.allreduce(np.array([np.vecdot(a, a) @ weights for a in flat])))

@@ -1,0 +1,156 @@
+"""Which scheme suits a problem, and warnings of answers that would mislead."""
+
+import warnings
+
+import numpy as np
+
+from zener.discrete.arrays import Array
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.discrete.rigid import RigidMotions
+from zener.errors import InputError
+from zener.solvers.bodies import require_balance
+
+_RESOLVED = 8  # steps in a period
+_REMEDY = 'use the scheme "sdirk4", which takes any step, or a shorter step'
+
+
+def choose_scheme(space: Discretisation, time_step: float) -> tuple[str, str]:
+    """The scheme for equal steps with inertia, and the reason. Collective."""
+    period = slowest_period(space, time_step)
+    vibration = f"the body's slowest vibration, whose period is about {period:.2g}"
+    if _RESOLVED * time_step <= period:
+        return "exponential", f"the step resolves {vibration}"
+    return "sdirk4", f"the step does not resolve {vibration}"
+
+
+def warn_of_ringing(space: Discretisation, scheme: str, time_step: float, inertia: bool) -> bool:
+    """Warn if this undamped scheme will ring, and say whether it will. Collective."""
+    medium, cause = space.medium, None
+    if inertia:
+        chosen, reason = choose_scheme(space, time_step)
+        cause = reason if chosen == "sdirk4" else None
+    shortest = medium.relaxation_times[medium.arms.any(axis=(2, 3))].min(initial=np.inf)
+    shortest = space.comm.allreduce(shortest, min)
+    if scheme == "newmark" and not inertia and time_step > 2 * shortest:
+        cause = f"the step is far longer than the relaxation time {shortest:.3g}"
+    if cause:
+        warnings.warn(f"the {scheme} scheme will ring, as {cause}; {_REMEDY}", stacklevel=3)
+    return bool(cause)
+
+
+def slowest_period(space: Discretisation, time_step: float) -> float:
+    """That of a shear wave between the supports and the place that is farthest from them.
+
+    The stiffness is that which a step meets, and materials count as springs in series.
+    """
+    medium, cells, boundary = space.medium, space.cells, space.boundary
+    ratios = time_step / medium.relaxation_times
+    stiffness = medium.stiffness(-np.expm1(-ratios) / ratios)
+    shear = (stiffness[:, 1, 1] + stiffness[:, 1, space.dimension]) / 2
+    sums = np.array([np.ones(cells.count), space.density, 1 / shear[medium.group]]) @ cells.volumes
+    volume, mass, compliance = space.comm.allreduce(sums)
+
+    supports, reach = (
+        boundary.supports,
+        np.full(space.dimension, np.ptp(cells.bounds, axis=0).max() / 2),
+    )
+    held = np.einsum("fii->fi", supports.held).reshape(-1, *boundary.shape[1:]).mean(axis=1) > 0.4
+    places = boundary.positions[supports.facets].mean(axis=1)
+    held, places = map(np.concatenate, zip(*space.comm.allgather((held, places)), strict=True))
+    # KDTree never ends on points at 0, once a kernel has made the processor flush subnormals.
+    origin = cells.bounds[0] - np.ptp(cells.bounds, axis=0)
+    for axis in np.flatnonzero(held.any(axis=0)):
+        from scipy.spatial import KDTree  # noqa: PLC0415  (slow to import)
+
+        distances, _ = KDTree(places[held[:, axis]] - origin).query(cells.centres - origin)
+        reach[axis] = space.comm.allreduce(distances.max(), max)
+    return 4 * reach.max() * np.sqrt(mass * compliance) / volume
+
+
+class RingingWatch:
+    """Warns, once, if the change of the stress reverses from each step to the next."""
+
+    def __init__(self, space: Discretisation, level: Level) -> None:
+        self._comm, self._reversals = space.comm, 0
+        self._last, self._change, self._last_change = np.zeros((3, *level.stress[:, 0].shape))
+
+    def observe(self, step: int, level: Level) -> None:
+        """Look at the cells' mean stresses, in a few steps of every so many. Collective."""
+        if step % 40 > 10 or self._reversals < 0:
+            return
+        self._change, self._last_change = self._last_change, self._change
+        np.subtract(level.stress[:, 0], self._last, out=self._change)
+        self._last[:] = level.stress[:, 0]
+        pairs = (self._change, self._last_change), (self._change,) * 2, (self._last,) * 2
+        turn, change, size = self._comm.allreduce(np.array([np.vdot(*pair) for pair in pairs]))
+        reverses = step % 40 > 1 and turn < -0.7 * change and change > 1e-4 * size
+        self._reversals = self._reversals + 1 if reverses else 0
+        if self._reversals == 5:
+            self._reversals = -1
+            warnings.warn(
+                f"the stress rings from step to step, by {np.sqrt(change / size):.0%} of its size "
+                f"at step {step}, in vibrations that the step does not resolve; {_REMEDY}",
+                stacklevel=2,
+            )
+
+
+def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:
+    """Refuse now what would stop the run later, and warn of loads on dashpots. Collective."""
+    boundary = space.boundary
+    times = [0.0, 0.37 * end_time, end_time]
+    for time in times if boundary.supports.overlap else ():
+        boundary.supports.displacement(time)
+    if not inertia:
+        motions = RigidMotions(space)
+        for time in times if motions.any else ():
+            require_balance(motions, *_loads(space, time))
+    elif space.comm.allreduce(int(boundary.absorbing.any())):
+        try:
+            load = _lasting_load(space, end_time)
+        except InputError:  # data that stop being finite are reported when they do
+            return
+        if load:
+            warnings.warn(
+                f"{load}, but an absorbing boundary is a dashpot: it carries no lasting load, and "
+                "gives way without end. Balance the load with a prestress, or hold the body",
+                stacklevel=3,
+            )
+
+
+def _loads(space: Discretisation, time: float) -> tuple[Array, Array]:
+    return space.force(time, space.zeros(space.vectors)), space.boundary.traction(time)
+
+
+def _lasting_load(space: Discretisation, end_time: float) -> str | None:
+    """A load that keeps its direction over the last third of the run, and is not small there."""
+    if not (space.boundary.loads or space.body_force or space.sources.histories or space.prestress):
+        return None
+    late = (end_time * np.array([0.67, 0.74, 0.83, 0.89, 0.95, 1])).tolist()
+    everywhen = np.linspace(0, end_time, 50)
+    peaks = np.abs(space.timeline.signals(everywhen)).max(axis=0)
+    signals = space.timeline.signals(np.array(late))
+    lasts = (np.abs(np.sign(signals).sum(axis=0)) == len(late)) & (
+        np.abs(signals).min(axis=0) > 0.05 * peaks
+    )
+    constant = space.prestress or any(load.has_constant_part for load in space.loads)
+    if not (constant or lasts.any()):
+        return None
+
+    motions = RigidMotions(space)
+    nets, grosses = zip(*(motions.net(*_loads(space, time)) for time in late), strict=True)
+    free = np.array([motions.unheld(net) for net in nets])
+    steady = np.abs(np.sign(free).sum(axis=0)) == len(late)
+    steady &= np.abs(free).min(axis=0) > 1e-3 * np.max(grosses, axis=0)[:, None]
+    if steady.any():
+        piece = np.flatnonzero(steady.any(axis=1))[0]
+        return f"the loads leave {motions.describe(free[-1], piece)} that no support takes"
+    if space.body_force and space.body_force.has_constant_part:
+        weight = space.body_force(end_time)[:, 0]
+        left = weight + (space.divergence(space.prestress.values)[:, 0] if space.prestress else 0)
+        sizes = [
+            np.abs(space.comm.allreduce(space.cells.volumes @ f)).sum() for f in (left, weight)
+        ]
+        if sizes[0] > 0.01 * sizes[1] > 0:
+            return "the body force lasts"
+    return None

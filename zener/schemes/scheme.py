@@ -1,0 +1,82 @@
+"""What the schemes on the stage operator share: their state, their start and their checkpoints."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.discrete.loading.loads import When
+from zener.schemes import storage
+from zener.schemes.energy import Energy, EnergyAccount
+from zener.schemes.start import Start, given_level
+from zener.solvers.stage import Drive, Method, Stage
+
+Progress = Mapping[str, Any]  # the numbers that all ranks share
+
+
+class Scheme(ABC):
+    """`levels` holds what the next step starts from, the newest last."""
+
+    depth = 1
+
+    def __init__(
+        self,
+        space: Discretisation,
+        time_step: float,
+        method: Method,
+        *,
+        start: Start | None,
+        energy: bool,
+    ) -> None:
+        self.step, self.time, self.time_step = 0, 0.0, time_step
+        self._space, self._inertia, self._start = space, method.inertia, start
+        first = given_level(space, start, 0.0)
+        self.levels = [*(space.new_level() for _ in range(self.depth - 1)), first]
+        self.stage = Stage(space, method)
+        self._account = EnergyAccount(space, first, method.inertia) if energy else None
+        if not (method.inertia or start):
+            self._respond_at_once(first)
+
+    @property
+    def level(self) -> Level:
+        """The fields at `time`."""
+        return self.levels[-1]
+
+    @abstractmethod
+    def advance(self) -> None:
+        """Take a step."""
+
+    def energy(self) -> Energy | None:
+        """The balance at `time`, if it is kept. Collective."""
+        return self._account.balance(self.level) if self._account else None
+
+    def capture(self) -> tuple[dict[str, Any], storage.Part]:
+        """The progress, and this rank's part of the fields. Collective."""
+        progress = {"step": self.step, "time": self.time, "time_step": self.time_step}
+        totals = self._account.totals() if self._account else {}
+        return progress | totals, storage.capture(self._space, self.levels)
+
+    def restore(self, progress: Progress, parts: Iterable[storage.Part]) -> None:
+        """Go on from what any number of ranks captured. Collective."""
+        storage.restore(self._space, self.levels, parts)
+        self.step = progress["step"]
+        self.time = progress.get("time", self.step * self.time_step)
+        if self._account:
+            self._account.restart(self.level, progress)
+
+    def _drive(self, when: When, level: Level) -> Drive:
+        """The data of the problem. The force is kept in `level`."""
+        boundary = self._space.boundary
+        force = self._space.force(when, level.force)
+        return Drive(force, boundary.supports.displacement(when), boundary.traction(when))
+
+    def _respond_at_once(self, level: Level) -> None:
+        """The loads at time 0 meet the unrelaxed stiffness, in a stage of length 0."""
+        whole = np.ones_like(self._space.medium.relaxation_times)
+        self.stage.set_length(0.0, loss=0 * whole, gain=whole)
+        self.stage.solve(level, level, self._drive(0.0, level), velocity=None, relaxing=None)
+        if self._account:
+            self._account.add_instant(level)

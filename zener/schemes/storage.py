@@ -1,0 +1,85 @@
+"""Levels in the form that checkpoints hold them, which does not depend on the ranks.
+
+An array's last axis runs over the cells with these "centres". A field is held by its values at the
+nodes, and an array over the boundary or the matched layer is zero elsewhere.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from zener.discrete.arrays import Array
+from zener.discrete.basis import to_nodes
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.errors import InputError
+
+Part = Mapping[str, Array]
+
+
+def capture(space: Discretisation, levels: Sequence[Level]) -> Part:
+    """This rank's part."""
+    part = {"centres": space.cells.centres.T}
+    for key, name, values in _fields(space, levels):
+        if name.startswith("facet_"):
+            stored = np.zeros((space.dimension + 1, *values.shape[1:], space.cells.count))
+            stored[space.boundary.side, :, :, space.boundary.cell] = values
+        else:
+            matrix, lead, cells = _layout(space, name, values)
+            nodal = matrix @ values.reshape(*values.shape[: lead + 2], _components(values, lead))
+            stored = np.zeros(
+                (*values.shape[:lead], nodal.shape[-2] * nodal.shape[-1], space.cells.count)
+            )
+            stored[..., cells] = nodal.reshape(*nodal.shape[:-2], stored.shape[-2]).mT
+        part[key] = stored
+    return part
+
+
+def restore(space: Discretisation, levels: Sequence[Level], parts: Iterable[Part]) -> None:
+    """Take this rank's cells from the parts that any number of ranks captured. Collective."""
+    ours, found = dict(capture(space, levels)), 0
+    keys = _keys(ours.pop("centres"))
+    for part in parts:
+        _, here, there = np.intersect1d(keys, _keys(part["centres"]), return_indices=True)
+        found += len(here)
+        for key, stored in ours.items() if len(here) else ():
+            stored[..., here] = part[key][..., there]
+    if space.comm.allreduce(abs(found - space.cells.count)):
+        raise InputError("the checkpoint's cells are not those of this mesh")
+
+    for key, name, values in _fields(space, levels):
+        if name.startswith("facet_"):
+            values[:] = ours[key][space.boundary.side, :, :, space.boundary.cell]
+        else:
+            matrix, lead, cells = _layout(space, name, values)
+            nodal = ours[key][..., cells].mT.reshape(
+                *values.shape[: lead + 2], _components(values, lead)
+            )
+            values[:] = (np.linalg.inv(matrix) @ nodal).reshape(values.shape)
+
+
+def _fields(space: Discretisation, levels: Sequence[Level]) -> Iterator[tuple[str, str, Array]]:
+    for index, level in enumerate(levels):
+        for name, values in level.arrays().items():
+            if name != "prestress_work" and (space.layer.exists or not name.startswith("layer_")):
+                yield f"{index}.{name}", name, values
+
+
+def _layout(
+    space: Discretisation, name: str, values: Array
+) -> tuple[Array, int, np.ndarray | slice]:
+    """The matrix to the nodes, the number of axes before that of the cells, and the cells."""
+    in_layer = name.startswith("layer_")
+    lead = int(in_layer or name == "maxwell_stresses")
+    is_tensor = values.ndim == lead + 4
+    matrix = to_nodes(space.tensors if is_tensor else space.vectors)
+    return matrix, lead, space.layer.cell if in_layer else slice(None)
+
+
+def _components(values: Array, lead: int) -> int:
+    return int(np.prod(values.shape[lead + 2 :]))
+
+
+def _keys(centres: Array) -> np.ndarray:
+    rows = np.ascontiguousarray(centres.T + 0.0)  # adding 0 turns -0 into 0
+    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()

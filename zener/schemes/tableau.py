@@ -1,0 +1,29 @@
+"""The L-stable, stiffly accurate SDIRK method of order 4, with five stages and the diagonal 1/4.
+
+It is from Hairer and Wanner, Solving Ordinary Differential Equations II.
+"""
+
+import numpy as np
+
+DIAGONAL = 1 / 4
+A = np.array(
+    [
+        [1 / 4, 0, 0, 0, 0],
+        [1 / 2, 1 / 4, 0, 0, 0],
+        [17 / 50, -1 / 25, 1 / 4, 0, 0],
+        [371 / 1360, -137 / 2720, 15 / 544, 1 / 4, 0],
+        [25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4],
+    ]
+)
+B = A[-1]
+C = np.array([1 / 4, 3 / 4, 11 / 20, 1 / 2, 1])
+EMBEDDED = np.array([59 / 48, -17 / 96, 225 / 32, -85 / 12, 0])  # weights of order 3
+
+# These are combinations of the old level and the five stages: Δt y' at each stage, ...
+RATES = np.linalg.inv(A) @ np.column_stack([-np.ones(5), np.eye(5)])
+# what each stage starts from, ...
+STARTS = np.eye(6)[0] + np.tril(A, -1) @ RATES
+# and the estimate of the error.
+ERROR = (B - EMBEDDED) @ RATES
+# Half this quadratic form, in the energy's inner product, is what the method itself damps.
+DAMPING = RATES.T @ (B[:, None] * A + A.T * B - np.outer(B, B)) @ RATES

@@ -1,0 +1,192 @@
+"""The one implicit stage that every scheme is made of.
+
+For a length h, and a `loss` and a `gain` for each arm, it finds the changes du, dλ and dσ with
+
+    dζ = gain E ε(du) - loss ζ,        dσ = C ε(du) + Σ dζ,
+    ρ (du / h - v) / h = f + div (σ + dσ),        σ + dσ weakly symmetric and in H(div),
+
+and on the boundary either λ + dλ given, or (σ + dσ) n + Z dλ / h = traction. With
+loss = h / (h + ω) and gain = loss ω / h, that is backward Euler.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from zener.discrete.arrays import Array, combine
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.level import Level
+from zener.discrete.rigid import RigidMotions
+from zener.solvers.assembled import AssembledSystem
+from zener.solvers.bodies import FreeBodies
+from zener.solvers.cells import CellSolver
+from zener.solvers.facets import FacetSystem, Springs
+from zener.solvers.linear import Options, with_environment
+from zener.solvers.multilevel import MultilevelSystem
+from zener.solvers.stretch import Stretch
+
+_LONG = 3  # crossings of the mesh by the fastest wave, beyond which inertia holds a body poorly
+
+
+@dataclass(frozen=True)
+class Method:
+    """How stages are solved."""
+
+    inertia: bool = True
+    iterative: bool = False
+    options: Options = field(default_factory=dict)
+
+    @property
+    def multilevel(self) -> bool:
+        """Whether it is our own iterative solver: an option for a preconditioner needs a matrix."""
+        keys = with_environment(self.options)
+        return self.iterative and all(key.startswith("ksp_") for key in keys)
+
+
+@dataclass(frozen=True)
+class Drive:
+    """The data of a stage: U_h f, and on the boundary the displacement and traction moments."""
+
+    force: Array
+    displacement: Array
+    traction: Array
+
+
+class Stage:
+    """Call `set_length`, and then `solve` any number of times."""
+
+    def __init__(self, space: Discretisation, method: Method) -> None:
+        self._space, self._method = space, method
+        self._motions: RigidMotions | None = None
+        self._push, self._moved = space.zeros(space.vectors), space.zeros(space.vectors)
+        self._slots = (space.dimension + 1) * space.boundary.cell + space.boundary.side
+        self.system: FacetSystem
+        if method.multilevel:
+            self.system = MultilevelSystem(space, method.options)
+        else:
+            self.system = AssembledSystem(space, method.iterative, method.options)
+        self.length, self.factorisations = np.nan, 0
+
+    def set_length(self, length: float, loss: Array, gain: Array) -> None:
+        """Factorise for this h, and these shares by arm and group. Without inertia h may be 0."""
+        space, boundary = self._space, self._space.boundary
+        self.length, self._rate = length, 1 / length if length else 0.0
+        density = space.density if self._method.inertia else np.zeros(space.cells.count)
+        self._momentum = self._rate * density[:, None, None]
+        inertia = self._rate**2 * density
+        self._stretch = Stretch(space, length) if space.layer.exists else None
+        shape = self._stretch or space.cells
+        self.cells = CellSolver(space, loss, gain, inertia, shape.gradients, shape.volumes)
+
+        absorbing = np.flatnonzero(boundary.absorbing)
+        impedance = (
+            self._rate * boundary.areas[absorbing, None, None] * boundary.impedance[absorbing]
+        )
+        springs = [Springs(absorbing, np.kron(boundary.mass[None], impedance).astype(float))]
+        self._bodies = None
+        if motions := self._loose_motions():
+            moving = inertia if self._method.inertia else None
+            self._bodies = FreeBodies(space, motions, moving, springs[0].matrices)
+            springs.append(Springs(*self._bodies.pins(self.cells.stiffness)))
+        self.system.set_up(self.cells, springs)
+        self.factorisations += 1
+        if self._bodies:
+            rest, still = space.new_level(), np.zeros(boundary.shape)
+            self._bodies.calibrate(lambda push, pull: self._respond(rest, None, push, still, pull))
+
+    def solve(
+        self,
+        start: Level,
+        end: Level,
+        drive: Drive,
+        *,
+        velocity: Array | None,
+        relaxing: Array | None,
+        rigid: bool = True,
+    ) -> None:
+        """Write `start` plus the changes to `end`, which may be `start`. Its velocity is du / h.
+
+        `velocity` is v and `relaxing` the ζ that lose; None is zero. Without `rigid`, a free body
+        is not moved by its net load.
+        """
+        boundary, push, traction = self._space.boundary, self._push, drive.traction
+        np.multiply(self._momentum, 0.0 if velocity is None else velocity, out=push)
+        motion = self._bodies.predict(drive.force, push, traction) if self._bodies else None
+        push += drive.force
+        if self._stretch:
+            self._stretch.begin(start, push)
+        held = boundary.supports.project(drive.displacement - start.facet_displacement)
+
+        if self._bodies and motion is not None:
+            traction = self._take_out(motion, traction)
+            if self._bodies.moves:
+                further = self._bodies.correct(
+                    *self._respond(start, relaxing, push, held, traction)
+                )
+                traction, motion = self._take_out(further, traction), rigid * motion + further
+        moved, facets_moved = self._respond(start, relaxing, push, held, traction, end)
+
+        np.multiply(self._momentum, moved, out=end.divergence)
+        combine(end.divergence, (self._rate, end.divergence), (-1, push))
+        if self._bodies and self._motions and motion is not None:
+            motion = motion if self._bodies.moves else self._bodies.correct(moved, facets_moved)
+            displacement, on_facets, rotation = self._motions.fields(motion)
+            moved += displacement
+            facets_moved += on_facets
+            end.rotation[:, 0] += rotation
+        np.add(start.displacement, moved, out=end.displacement)
+        np.add(start.facet_displacement, facets_moved, out=end.facet_displacement)
+        np.multiply(self._rate, moved, out=end.velocity)
+        end.facet_traction[:] = boundary.traction_of(end.stress)
+        if self._stretch:
+            self._stretch.finish(start, end)
+
+    def streamed_bytes(self) -> float:
+        """The least that a solve must read: its matrices, and each array once."""
+        level = self._space.new_level().unknowns.nbytes
+        return self.system.streamed_bytes() + 2 * (
+            self.cells.nbytes + level + self.system.values.nbytes
+        )
+
+    def _respond(
+        self,
+        start: Level,
+        relaxing: Array | None,
+        push: Array,
+        held: Array,
+        traction: Array,
+        end: Level | None = None,
+    ) -> tuple[Array, Array]:
+        """du, and dλ on the boundary: one pass over the cells, the facet system, and another."""
+        values = self.system.values
+        data = start, relaxing, push, self._stretch.offsets if self._stretch else None, values
+        values[:] = 0
+        values[self._slots] = held
+        self.cells.sweep(*data)
+        values[self._slots] += traction
+        self.system.solve()
+        facets_moved = values[self._slots] = values[self._slots] + held
+        self.cells.sweep(*data, moved=self._moved, end=end)
+        return self._moved, facets_moved
+
+    def _take_out(self, motion: Array, traction: Array) -> Array:
+        """Take the loads that resist a rigid motion from the push, and from this traction."""
+        assert self._bodies
+        force, pull = self._bodies.loads(motion)
+        self._push -= force
+        return traction - pull
+
+    def _loose_motions(self) -> RigidMotions | None:
+        """The free motions, if there are any and inertia does not hold them well."""
+        space = self._space
+        if self._stretch:
+            return None
+        if self._method.inertia:
+            squares = self.cells.stiffness.max(axis=(1, 2)) / space.medium.density
+            travel = self.length * np.sqrt(space.comm.allreduce(squares.max(), max))
+            if travel < _LONG * space.comm.allreduce(space.cells.volumes.sum()) ** (
+                1 / space.dimension
+            ):
+                return None
+        self._motions = self._motions or RigidMotions(space)
+        return self._motions if self._motions.any else None
