@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import json
+import os
 import shutil
 import signal
 import subprocess
@@ -12,6 +13,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 from tests.conftest import ENVIRONMENT, command, python
@@ -19,40 +21,118 @@ from tests.conftest import ENVIRONMENT, command, python
 CASE = (Path(__file__).parents[1] / "case.toml").read_text(encoding="utf-8")
 
 
-def write_case(end, scheme="exponential", every=(4, 5)):
-    text = CASE.replace("end = 0.4", f"end = {end}").replace("exponential", scheme)
+VARIANTS = {
+    "sdirk4": {"exponential": "sdirk4"},
+    "adaptive": {'scheme = "exponential"': "", "step = 0.02": "step = 0.02\ntolerance = 1e-4"},
+    "layer": {"exponential": "sdirk4", "absorbing = true": "absorbing = true\nlayer = 0.34"},
+    "newmark": {"exponential": "newmark"},
+}
+
+
+def write_case(end, variant=None, every=(4, 5)):
+    text = CASE.replace("end = 0.4", f"end = {end}")
+    for old, new in VARIANTS.get(variant, {}).items():
+        text = text.replace(old, new)
     text = text.replace("every = 4", f"every = {every[0]}").replace(
         "_every = 5", f"_every = {every[1]}"
     )
     Path("case.toml").write_text(text, encoding="utf-8")
 
 
-def assert_as_if_uninterrupted(cli):
+def assert_as_if_uninterrupted(cli, tolerance=1e-10, first_reaction=0):
     cli("run", "case.toml", "-o", "whole")
-    for name in ("receivers.csv", "energy.csv"):
+    for name in ("receivers.csv", "energy.csv", "reactions.csv"):
         resumed, whole = (
             pd.read_csv(f"{folder}/{name}").select_dtypes("number") for folder in ("out", "whole")
         )
+        if name == "reactions.csv":
+            whole = whole[whole["time"] >= first_reaction].reset_index(drop=True)
         assert resumed.shape == whole.shape
-        assert ((resumed - whole).abs().max() <= 1e-10 * whole.abs().max()).all()
+        assert ((resumed - whole).abs().max() <= tolerance * whole.abs().max()).all()
     times = [
-        [f.get("timestep") for f in ElementTree.parse(f"{d}/fields.pvd").iter("DataSet")]
+        [float(f.get("timestep")) for f in ElementTree.parse(f"{d}/fields.pvd").iter("DataSet")]
         for d in ("out", "whole")
     ]
-    assert times[0] == times[1]
+    assert times[0] == pytest.approx(times[1], rel=tolerance)
+
+
+def stop(how, ranks=1, *, everyone=False, script=("-m", "zener"), ready="out/fields/fields_2.*vtu"):
+    """Start the case, and send a signal once it is under way."""
+    arguments = command(*script, "run", "case.toml", "-o", "out", ranks=ranks)
+    with subprocess.Popen(arguments, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as process:
+        while not any(Path().glob(ready)) and process.poll() is None:
+            time.sleep(0.01)
+        for child in psutil.Process(process.pid).children() if everyone else ():
+            os.kill(child.pid, how)
+        process.send_signal(how)
+        errors = process.communicate()[1]
+    assert "Traceback" not in errors
+    return process.returncode, errors
+
+
+def checkpoints():
+    return sorted(int(path.name[5:]) for path in Path("out/checkpoint").glob("step-*"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("variant", "ranks"), [("sdirk4", 1), ("adaptive", 2), ("layer", 2)])
+def test_each_kind_of_run_is_killed_and_resumed(variant, ranks, cli):
+    write_case(end=12, variant=variant, every=(10, 7))
+    assert stop(signal.SIGKILL)[0] == -signal.SIGKILL
+    done = python("-m", "zener", "run", "case.toml", "-o", "out", "--resume", ranks=ranks)
+    assert "resuming from step" in done.stdout
+    assert_as_if_uninterrupted(cli, tolerance=1e-9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("how", "everyone"), [(signal.SIGINT, False), (signal.SIGTERM, True)])
+def test_a_signal_to_mpiexec_leaves_a_checkpoint_of_the_last_step(how, everyone, cli):
+    write_case(end=1e4, every=(20, 10**6))
+    stop(how, 2, everyone=everyone)
+    record = json.loads(Path("out/run.json").read_text())
+    assert record["status"] == "interrupted"
+    assert checkpoints()[-1] == record["step"] == len(pd.read_csv("out/energy.csv")) - 1 >= 40
+
+
+LONG_STEPS = """
+import pathlib, time
+from zener import Simulation
+from zener.cli.main import main
+
+def advance(self, usual=Simulation.advance):
+    if self.step == 2:
+        pathlib.Path("third").touch()
+    time.sleep(60 if self.step == 2 else 3)
+    usual(self)
+
+Simulation.advance = advance
+main()
+"""
+
+
+@pytest.mark.slow
+def test_a_step_that_outlasts_mpiexecs_patience_loses_only_itself(cli):
+    write_case(end=0.4, every=(4, 1000))
+    stop(signal.SIGTERM, 2, script=("-c", LONG_STEPS), ready="third")
+    assert "resuming from step 2" in cli("run", "case.toml", "-o", "out", "--resume")
+    assert_as_if_uninterrupted(cli)
+
+
+@pytest.mark.slow
+def test_a_tolerance_that_cannot_be_met_leaves_a_checkpoint(cli):
+    write_case(end=0.4, variant="adaptive", every=(4, 1000))
+    text = Path("case.toml").read_text(encoding="utf-8")
+    wild = text.replace("0.1 * sin(t)", "0.1 * sin(t) + step(t - 0.1) * sin(1e17 * t)")
+    Path("case.toml").write_text(wild, encoding="utf-8")
+    assert "has a checkpoint" in cli("run", "case.toml", "-o", "out", status=1)
+    assert checkpoints()[-1] == len(pd.read_csv("out/energy.csv")) - 1 > 0
 
 
 @pytest.mark.parametrize(("how", "ranks"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])
 def test_a_run_that_is_killed(how, ranks, cli):
     write_case(end=1e4, every=(50, 70))
-    arguments = command("-m", "zener", "run", "case.toml", "-o", "out")
-    with subprocess.Popen(arguments, env=ENVIRONMENT, stderr=subprocess.PIPE, text=True) as process:
-        while not Path("out/fields/fields_2.vtu").exists() and process.poll() is None:
-            time.sleep(0.01)
-        process.send_signal(how)
-        errors = process.communicate()[1]
-    assert process.returncode == (130 if how == signal.SIGINT else -how), errors
-    assert "Traceback" not in errors
+    status, errors = stop(how)
+    assert status == (130 if how == signal.SIGINT else -how), errors
     write_case(end=(len(pd.read_csv("out/energy.csv")) // 50 + 2), every=(50, 70))
     done = python("-m", "zener", "run", "case.toml", "-o", "out", "--resume", ranks=ranks)
     assert done.stdout.count("resuming from step") == 1
@@ -61,9 +141,9 @@ def test_a_run_that_is_killed(how, ranks, cli):
 
 
 def test_newmark_goes_on_from_two_ranks_to_one(cli):
-    write_case(end=0.16, scheme="newmark")
+    write_case(end=0.16, variant="newmark")
     python("-m", "zener", "run", "case.toml", "-o", "out", ranks=2)
-    write_case(end=0.4, scheme="newmark")
+    write_case(end=0.4, variant="newmark")
     assert "resuming from step 8" in cli("run", "case.toml", "-o", "out", "--resume")
     assert_as_if_uninterrupted(cli)
 
@@ -117,7 +197,7 @@ def test_what_cannot_be_resumed_is_refused_and_left_alone(cli):
     Path("out/energy.csv").write_text("time\n")
     assert "energy.csv has lost" in refusal(CASE)
     manifest = Path("out/checkpoint/step-000000020/manifest.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 2}))
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
     assert "newer zener" in refusal(CASE)
     shutil.rmtree("out/checkpoint")
     assert "no checkpoint" in refusal(CASE)
@@ -134,10 +214,21 @@ def test_a_failure_on_one_rank_ends_them_all(cli):
     assert "error on rank 1" in done.stderr
 
 
-def test_output_of_format_1_can_be_resumed(cli):
+@pytest.mark.parametrize("scheme", ['scheme = "exponential"', ""])
+def test_output_of_format_1_can_be_resumed(scheme, cli):
     """The stored folder is never made again: it stands for the runs that users have."""
     shutil.unpack_archive(Path(__file__).parents[1] / "format-1.zip")
     text = Path("case.toml").read_text(encoding="utf-8")
-    Path("case.toml").write_text(text.replace("end = 0.08", "end = 0.4"), encoding="utf-8")
-    assert "resuming from step 4" in cli("run", "case.toml", "-o", "out", "--resume")
-    assert_as_if_uninterrupted(cli)
+    text = text.replace("end = 0.08", "end = 0.4").replace('scheme = "exponential"', scheme)
+    Path("case.toml").write_text(text, encoding="utf-8")
+    Path("out/reactions.csv").write_text("mine")
+    assert "not its own" in cli("run", "case.toml", "-o", "out", "--resume", status=1)
+    Path("out/reactions.csv").unlink()
+    output = cli("run", "case.toml", "-o", "out", "--resume")
+    assert "resuming from step 4" in output
+    assert "notice: the run began without reactions.csv, so that starts at t = 0.08" in output
+    progress = json.loads(Path("out/checkpoint/step-000000020/manifest.json").read_text())[
+        "progress"
+    ]
+    assert (progress["scheme"], progress["points"]) == ("exponential", "cell")
+    assert_as_if_uninterrupted(cli, first_reaction=0.08)

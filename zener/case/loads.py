@@ -57,7 +57,7 @@ class BoundaryTable(Table):
         """The parts of its place `on` that reactions are reported for, by name."""
         if self.where:
             return {self.name or self.where.text: on}
-        return {self.name: on} if self.name else {tag: tag for tag in on}
+        return {self.name: tuple(on)} if self.name else {tag: tag for tag in on}
 
     def pose(self, scope: Scope, key: str, on: Any) -> Iterator[conditions.Condition]:
         """Its conditions."""
@@ -94,7 +94,7 @@ class SourceTable(Table):
 
     def pose(self, scope: Scope, key: str) -> conditions.Source:
         """The source."""
-        at = scope.point(f"{key}.at", self.at)
+        at = scope.point(key, self.at)
         if self.force:
             return conditions.PointForce(at, scope.in_time(f"{key}.force", self.force, self.at))
         return conditions.PointMoment(at, scope.in_time(f"{key}.moment", self.moment, self.at))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+from firedrake import MeshGeometry
 from pydantic import AfterValidator, Field, model_validator
 
 from zener.case.formulas import COMMA_HINT, is_reserved
@@ -17,6 +18,7 @@ from zener.case.scope import Scope, beside, blame
 from zener.case.table_files import read_table
 from zener.case.values import CHOICE, ONE_OR_MORE, Count, Name, Number, Positive, Table
 from zener.errors import InputError
+from zener.mesh.box import box
 from zener.mesh.parts import boundary_facets, total
 from zener.model import tables
 from zener.model.conditions import Condition
@@ -33,6 +35,8 @@ class MeshTable(Table):
     box: list[list[Number]] | None = Field(None, min_length=2, max_length=2)
     cells: list[Count] | None = None
     file: str | None = None
+    scale: Positive = 1.0
+    merge: bool = False
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -40,21 +44,36 @@ class MeshTable(Table):
             raise ValueError("give either box and cells, or file")
         return self
 
+    def pose_box(self) -> MeshGeometry:
+        """The mesh, where there is no file."""
+        lower, upper = ([self.scale * x for x in corner] for corner in self.box or [])
+        return box(lower, upper, self.cells or [])
+
 
 class TimeTable(Table):
     """[time]"""
 
     end: Positive
     step: Positive
+    tolerance: Annotated[Positive, Field(lt=1)] | None = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of the simulation."""
+        return {"end_time": self.end, "time_step": self.step, "tolerance": self.tolerance}
 
 
 class MethodTable(Table):
     """[method]"""
 
     degree: Annotated[Count, Field(le=HIGHEST_DEGREE)] = 2
-    scheme: Annotated[Literal["exponential", "newmark"], CHOICE] = "exponential"
-    solver: Annotated[Literal["direct", "iterative"], CHOICE] = "direct"
+    scheme: Annotated[Literal["exponential", "newmark", "sdirk4"], CHOICE] | None = None
+    solver: Annotated[Literal["direct", "iterative"], CHOICE] | None = None
+    inertia: bool = True
     petsc: dict[str, bool | int | float | str] = Field(default_factory=dict)
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of the simulation."""
+        return self.model_dump(exclude={"petsc"}) | {"solver_parameters": self.petsc}
 
 
 class FunctionTable(Table):
@@ -104,7 +123,16 @@ class OutputTable(Table):
         default=["displacement", "stress"]
     )
     every: Count = 10
+    times: Annotated[list[Number], ONE_OR_MORE, AfterValidator(sorted)] | None = None
     checkpoint_every: Count = 100
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if {"every", "times"} <= self.model_fields_set:
+            raise ValueError("give every or times, not both")
+        if self.times and self.times[0] < 0:
+            raise ValueError(f"times must not be negative, got {self.times[0]:g}")
+        return self
 
 
 @dataclass(frozen=True)
@@ -145,12 +173,23 @@ class Case(Table):
                     raise ValueError(f"{key}[{number}].name: {table.name!r} is already taken")
                 taken.add(table.name)
         for number, material in enumerate(self.material, 1):
-            if material.density is None:
+            if material.density is None and self.method.inertia:
                 raise ValueError(
                     f"material[{number}].density: this key is required, unless "
                     "method.inertia = false"
                 )
+            plane = any(len(table.voigt or []) == 3 for table in (material, *material.arm))
+            if plane and "von_mises" in self.output.fields:
+                raise ValueError(
+                    "output.fields: the von Mises stress needs the out-of-plane stress, which the "
+                    f"3 x 3 voigt of material[{number}] does not determine; give the 6 x 6 matrix"
+                )
         return self
+
+    def resolved(self) -> dict[str, Any]:
+        """Its keys, with the defaults filled in."""
+        unused = {"output": {"every"}} if self.output.times is not None else None
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=unused)
 
     def tables(self, path: Path) -> dict[str, tables.Table]:
         """The functions that expressions can call. `path` is that of the case file."""
@@ -177,7 +216,7 @@ class Case(Table):
                     _require_same_facets(scope, labels[label], part, f"{key}: the name {label!r}")
         sources = [source.pose(scope, f"source[{n}]") for n, source in enumerate(self.source, 1)]
         receivers = {
-            receiver.name: scope.point(f"receiver[{number}].at", receiver.at)
+            receiver.name: scope.point(f"receiver[{number}]", receiver.at)
             for number, receiver in enumerate(self.receiver, 1)
         }
         data = self.initial.pose(scope) | self.load.pose(scope)

@@ -9,8 +9,7 @@ from firedrake import MeshGeometry, SpatialCoordinate
 
 from zener.case.formulas import COMMA_HINT, Formula
 from zener.errors import InputError
-from zener.mesh.locate import locate
-from zener.mesh.parts import cell_vertices
+from zener.mesh.locate import onto_mesh
 from zener.model.expressions import symbolic_time
 from zener.model.tables import Table
 
@@ -69,7 +68,6 @@ class Scope:
         return function
 
     def point(self, key: str, point: Sequence[float]) -> Sequence[float]:
-        """A point of the mesh."""
-        with blame(key):
-            locate(self.mesh, cell_vertices(self.mesh), self.components(point), "the point")
-        return point
+        """The point `at` of the table `key`, moved onto the mesh if it just misses it."""
+        with blame(f"{key}.at"):
+            return onto_mesh(self.mesh, self.components(point), key)

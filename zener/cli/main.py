@@ -11,6 +11,7 @@ from zener import __version__
 from zener.cli.failures import INTERRUPTED, reported
 from zener.cli.messages import say
 from zener.cli.new import EXAMPLES, write_example
+from zener.cli.startup import quick_imports
 
 _PATH = click.Path(path_type=Path)
 _IGNORE_MEMORY = click.option(
@@ -39,7 +40,8 @@ def run(
     if resume and overwrite:
         raise click.UsageError("give --resume or --overwrite, not both")
     with reported():
-        from zener.run.stepping import run_case
+        with quick_imports():
+            from zener.run.stepping import run_case
 
         folder = output or Path(f"{case.stem}-output")
         if not run_case(
@@ -50,13 +52,15 @@ def run(
 
 @main.command()
 @click.argument("case", type=_PATH)
+@click.option("--draw", type=_PATH, metavar="FILE.png", help="Draw a mesh file, with its names.")
 @_IGNORE_MEMORY
-def check(case: Path, ignore_memory: bool) -> None:
-    """Validate CASE and describe its run, without solving."""
+def check(case: Path, draw: Path | None, ignore_memory: bool) -> None:
+    """Validate CASE and describe its run, without solving. CASE may also be a mesh file alone."""
     with reported():
-        from zener.run.description import describe_case
+        with quick_imports():
+            from zener.run.description import describe
 
-        say(describe_case(case, ignore_memory=ignore_memory))
+        say(describe(case, picture=draw, ignore_memory=ignore_memory))
 
 
 @main.command()

@@ -20,7 +20,7 @@ from zener.errors import InputError
 from zener.schemes.storage import Part
 from zener.simulation import Simulation
 
-FORMAT = 1
+FORMAT = 2
 _KEPT = 2
 
 
@@ -32,6 +32,13 @@ class Checkpoint:
     progress: dict[str, Any]
     parts: int
     notes: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords of the simulation, which a run keeps to its end."""
+        if "scheme" in self.progress:
+            return {name: self.progress[name] for name in ("scheme", "points")}
+        return {"scheme": self.notes["physics"]["method"]["scheme"], "points": "cell"}  # format 1
 
     def load(self, simulation: Simulation) -> None:
         """Put `simulation` where the checkpoint was taken."""
@@ -110,5 +117,5 @@ def _open(folder: Path, comm: MPI.Comm) -> Checkpoint:
         with zipfile.ZipFile(folder / f"part-{number}.npz") as archive:
             if archive.testzip():
                 raise zipfile.BadZipFile(f"part {number} fails its checksum")
-    progress = dict(manifest["progress"])
+    progress = manifest["progress"] | {"step": int(manifest["progress"]["step"])}
     return Checkpoint(folder, progress, manifest["parts"], manifest["notes"])

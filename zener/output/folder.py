@@ -6,7 +6,6 @@ import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from firedrake import COMM_WORLD
 
@@ -15,7 +14,8 @@ from zener.output import checkpoint, records
 from zener.output.summary import SUMMARY
 
 CHECKPOINTS, RECORD = "checkpoint", "run.json"
-_OURS = (CHECKPOINTS, records.RECEIVERS, records.ENERGY, records.FIELDS, "fields", SUMMARY, RECORD)
+_TABLES = (records.RECEIVERS, records.ENERGY, records.REACTIONS)
+_OURS = (CHECKPOINTS, *_TABLES, records.FIELDS, "fields", SUMMARY, RECORD)
 
 
 @contextmanager
@@ -41,9 +41,7 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
 
 
-def starting_point(
-    folder: Path, physics: dict[str, Any], *, resume: bool, overwrite: bool
-) -> checkpoint.Checkpoint | None:
+def starting_point(folder: Path, *, resume: bool, overwrite: bool) -> checkpoint.Checkpoint | None:
     """The checkpoint to go on from, or None to start at time 0. It changes no file. Collective."""
     present = COMM_WORLD.bcast([name for name in _OURS if (folder / name).exists()])
     if overwrite or not present:
@@ -61,12 +59,6 @@ def starting_point(
                 f"{folder} has no checkpoint to resume from; replace it with --overwrite"
             )
         return None
-    changes = list(_changes(found.notes["physics"], physics, ""))
-    if changes:
-        raise InputError(
-            f"cannot resume, because the case has changed: {'; '.join(changes[:5])}. "
-            "Only the end time, the solver and [output] may change"
-        )
     records.check_marks(folder, found.notes["marks"])
     return found
 
@@ -87,15 +79,3 @@ def _recorded_status(folder: Path) -> str | None:
         return json.loads((folder / RECORD).read_text(encoding="utf-8"))["status"]
     except (OSError, ValueError, KeyError, TypeError):
         return None
-
-
-def _changes(old: Any, new: Any, key: str) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in dict.fromkeys([*old, *new]):
-            yield from _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for number, pair in enumerate(zip(old, new, strict=True), 1):
-            yield from _changes(*pair, f"{key}[{number}]")
-    elif old != new and not (old is None and new in ([], "long-term")):  # defaults of newer keys
-        before, after = ("not given" if value is None else str(value)[:80] for value in (old, new))
-        yield f"{key} was {before} and is {after}"

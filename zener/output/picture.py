@@ -9,7 +9,7 @@ from zener.discrete.arrays import Array
 from zener.discrete.basis import scalar_element
 from zener.mesh.parts import cell_vertices, exterior_facets
 
-_TRIANGLES = 60_000  # cells are subdivided until there are about this many
+_TRIANGLES = 40_000  # cells are subdivided until there are about this many
 # Rows: to the right, up, and towards the viewer, who sees the top (y), right and front sides.
 _TURN, _TILT = np.radians(35), np.radians(22)
 _VIEW = np.array(

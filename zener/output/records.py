@@ -1,20 +1,21 @@
-"""What a run writes as it goes: receivers.csv, energy.csv and fields.pvd."""
+"""What a run writes as it goes: receivers.csv, energy.csv, reactions.csv and fields.pvd."""
 
 import csv
 import os
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, fields
+from dataclasses import fields
 from pathlib import Path
+from typing import Any
 
-from firedrake import MeshGeometry, VTKFile
+from firedrake import Function, MeshGeometry, VTKFile
 
 from zener import atomic
-from zener.errors import InputError
-from zener.schemes.energy import Energy
+from zener.errors import InputError, Notice
 from zener.state import State
 
-RECEIVERS, ENERGY, FIELDS = "receivers.csv", "energy.csv", "fields.pvd"
+RECEIVERS, ENERGY, REACTIONS, FIELDS = "receivers.csv", "energy.csv", "reactions.csv", "fields.pvd"
 
 _MONTHS = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|"
@@ -37,6 +38,13 @@ def check_marks(folder: Path, marks: Mapping[str, int]) -> None:
         size = len(_frames(path)) if name == FIELDS else path.stat().st_size if path.exists() else 0
         if size < mark:
             raise InputError(f"{path} has lost part of what it held; start again with --overwrite")
+    path = folder / REACTIONS
+    if (
+        REACTIONS not in marks
+        and path.exists()
+        and not b"time,boundary,fx,fy".startswith(path.read_bytes()[:19])
+    ):
+        raise InputError(f"the run would write over {path}, which is not its own; move that away")
 
 
 class Records:
@@ -46,12 +54,19 @@ class Records:
         self,
         folder: Path,
         mesh: MeshGeometry,
+        state: State,
+        *,
         receivers: Sequence[str],
+        boundaries: Mapping[int | str, Any],
         field_names: Sequence[str],
         marks: Mapping[str, int] | None,
     ) -> None:
         self._folder, self._writes = folder, mesh.comm.rank == 0
         self._receivers = [as_text(name) for name in receivers]
+        self._boundaries = [
+            (as_text(name) if isinstance(name, str) else name, on)
+            for name, on in boundaries.items()
+        ]
         self._field_names = list(dict.fromkeys(field_names))
         self._frame_count = marks[FIELDS] if marks else 0
         axes = "xyz"[: mesh.geometric_dimension]
@@ -60,16 +75,21 @@ class Records:
         motion = [quantity + axis for quantity in "uv" for axis in axes]
         headers = {
             RECEIVERS: ["time", "receiver", *motion, *(f"s{axes[i]}{axes[j]}" for i, j in pairs)],
-            ENERGY: ["time", *(field.name for field in fields(Energy))],
+            ENERGY: ["time", *(field.name for field in fields(state.energy))],
+            REACTIONS: ["time", "boundary", *(f"f{axis}" for axis in axes)],
         }
         self._files = {}
         for name, header in headers.items() if self._writes else ():
-            if marks:
-                os.truncate(folder / name, marks[name])
-            self._files[name] = (folder / name).open(
-                "a" if marks else "w", newline="", encoding="utf-8"
-            )
-            self._append(name, [] if marks else [header])
+            mark = marks.get(name) if marks else None
+            if mark:
+                os.truncate(folder / name, mark)
+            mode = "a" if mark else "w"
+            self._files[name] = (folder / name).open(mode, newline="", encoding="utf-8")
+            self._append(name, [] if mark else [header])
+        if marks and REACTIONS not in marks and boundaries:
+            message = f"the run began without {REACTIONS}, so that starts at t = {state.time:g}"
+            warnings.warn(message, Notice, stacklevel=2)
+            self._add_reactions(state)
         if self._writes and self._frame_count:
             self._cut_frames()
         mesh.comm.barrier()
@@ -79,11 +99,12 @@ class Records:
             )
 
     def add_rows(self, state: State) -> None:
-        """Append the energies and the readings of a step."""
+        """Append the reactions, the energies and the readings of a step. Collective."""
+        self._add_reactions(state)
+        time, energy, readings = _time(state), state.energy, state.receivers
         if not self._writes:
             return
-        time, readings = f"{state.time:.15g}", state.receivers
-        self._append(ENERGY, [[time, *astuple(state.energy)]])
+        self._append(ENERGY, [[time, *(getattr(energy, field.name) for field in fields(energy))]])
         stress = (readings.stress + readings.stress.swapaxes(1, 2))[
             :, self._rows, self._columns
         ] / 2
@@ -94,7 +115,7 @@ class Records:
     def add_frame(self, state: State) -> None:
         """Append the fields of a step. Collective."""
         if self._field_names:
-            self._vtk.write(*(getattr(state, name) for name in self._field_names), time=state.time)
+            self._vtk.write(*(_field(state, name) for name in self._field_names), time=state.time)
             self._frame_count += 1
 
     def marks(self) -> dict[str, int]:
@@ -113,6 +134,13 @@ class Records:
         for file in self._files.values():
             file.close()
 
+    def _add_reactions(self, state: State) -> None:
+        rows = [
+            [_time(state), name, *map(float, state.reaction(on))] for name, on in self._boundaries
+        ]
+        if self._writes:
+            self._append(REACTIONS, rows)
+
     def _append(self, name: str, rows: Iterable[Sequence[object]]) -> None:
         csv.writer(self._files[name], lineterminator="\n").writerows(rows)
 
@@ -125,6 +153,17 @@ class Records:
             number = re.match(r"fields_(\d+)", file.name)
             if number and int(number[1]) >= self._frame_count and file.is_file():
                 file.unlink()
+
+
+def _time(state: State) -> str:
+    return f"{state.time:.15g}"
+
+
+def _field(state: State, name: str) -> Function:
+    """The stress is 3 x 3, since ParaView would take the σ_zz of plane strain for zero."""
+    function = state.stress_3d if name == "stress" else getattr(state, name)
+    function.rename(name)
+    return function
 
 
 def _frames(path: Path) -> list[str]:

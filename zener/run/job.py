@@ -1,27 +1,34 @@
-"""From a case file to a posed problem, unless it cannot fit in memory."""
+"""From a case file to a posed problem and its simulation, unless they cannot fit in memory."""
 
 import hashlib
 import math
+import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import psutil
-from firedrake import COMM_WORLD, MeshGeometry
+from firedrake import COMM_WORLD
 from mpi4py import MPI
 
 from zener.case.reading import read_case
-from zener.case.schema import Case
+from zener.case.schema import Case, Posed
 from zener.case.scope import Scope, beside, blame
-from zener.errors import InputError
-from zener.mesh.box import box
+from zener.errors import InputError, Notice
 from zener.mesh.reading import read_triangulation
 from zener.mesh.triangulation import Triangulation, distribute
+from zener.model.coefficients import coefficients
 from zener.model.problem import Problem
-from zener.simulation import step_count
+from zener.model.tables import Table
+from zener.run.waves import Waves
+from zener.simulation import Simulation, step_count
 from zener.solvers.sizes import Size
 
+SAME_TIME = 1e-9  # relative
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_LEVELS = {"exponential": 2, "newmark": 3, "sdirk4": 7}  # copies of the fields that a scheme keeps
+_ADAPTIVE_STEPS = 300  # a guess, for the choice of solver
 
 
 @dataclass(frozen=True)
@@ -30,23 +37,40 @@ class Job:
 
     path: Path
     case: Case
-    problem: Problem
-    steps: int
+    posed: Posed
+    tables: dict[str, Table]
+    steps: int | None  # None if they adapt
     size: Size
-    memory: float  # estimated, in bytes
     mesh_digest: str
 
-    def resolved(self) -> dict[str, Any]:
-        """The case with its defaults filled in."""
-        return self.case.model_dump(mode="json", by_alias=True, exclude_none=True)
+    @property
+    def problem(self) -> Problem:
+        """What is solved."""
+        return self.posed.problem
 
-    def physics(self) -> dict[str, Any]:
-        """What must not change between a run and its continuation."""
-        case = self.resolved()
-        for table, key in (("time", "end"), ("method", "solver"), ("method", "petsc")):
-            del case[table][key]
-        del case["output"], case["format"]
-        return case | ({"mesh": {"file": self.mesh_digest}} if self.mesh_digest else {})
+    @cached_property
+    def waves(self) -> Waves:
+        """How its materials carry waves. Collective."""
+        return Waves(self.case, self.problem, coefficients(self.problem))
+
+    def simulation(self, *, factorise: bool = True, **kept: Any) -> Simulation:
+        """With all its checks and warnings. `kept` are the settings of a run to be resumed."""
+        case = self.case
+        with blame(self.path):
+            waves = self.waves
+            simulation = Simulation(
+                self.problem,
+                receivers=list(self.posed.receivers.values()),
+                stops=[t for t in case.output.times or () if 0 < t < case.time.end],
+                factorise=factorise,
+                **case.time.keywords() | case.method.keywords() | kept,
+            )
+        waves.warn_if_coarse(simulation.scheme)
+        return simulation
+
+    def memory(self, simulation: Simulation) -> float:
+        """The estimated peak, in bytes."""
+        return _memory(self.size, simulation.scheme, simulation.solver)
 
 
 def prepare(path: Path, *, ignore_memory: bool) -> Job:
@@ -54,11 +78,15 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
     case = read_case(path)
     with blame(path):
         with blame("time"):
-            steps = step_count(case.time.step, case.time.end)
+            steps = None if case.time.tolerance else step_count(case.time.step, case.time.end)
+        tables = case.tables(path)
         source, digest = None, ""
         if case.mesh.file:
             with blame("mesh.file"):
-                source = read_triangulation(beside(path, case.mesh.file), COMM_WORLD)
+                file = beside(path, case.mesh.file)
+                source = read_triangulation(
+                    file, COMM_WORLD, scale=case.mesh.scale, merge=case.mesh.merge
+                )
             cells, d, digest = COMM_WORLD.bcast(source and _facts(source))
         else:
             divisions = case.mesh.cells or []
@@ -67,25 +95,13 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
         varies = any(material.varies() for material in case.material)
         arms = max(material.arms() for material in case.material)
         size = Size(d, cells, case.method.degree, arms, shared=not (digest or varies))
-        memory = size.memory(iterative=case.method.solver == "iterative", ranks=COMM_WORLD.size)
-        free = free_memory()
-        if memory > free and not ignore_memory:
-            raise InputError(
-                f"{cells:,} cells of degree {size.degree} need about {memory / 1e9:,.1f} GB of "
-                f"memory, and {free / 1e9:.1f} GB are free. Use fewer cells, a lower degree or "
-                'solver = "iterative", or try anyway with --ignore-memory'
-            )
+        if not ignore_memory:
+            _require_memory(case, size, steps)
         with blame("mesh"):
-            mesh = _mesh(case, source)
-        return Job(
-            path,
-            case,
-            case.pose(Scope(mesh, case.tables(path))).problem,
-            steps,
-            size,
-            memory,
-            digest,
-        )
+            mesh = distribute(source, COMM_WORLD) if digest else case.mesh.pose_box()
+        posed = case.pose(Scope(mesh, tables))
+    _notice_frame_times(case, steps)
+    return Job(path, case, posed, tables, steps, size, digest)
 
 
 def free_memory() -> float:
@@ -98,10 +114,42 @@ def free_memory() -> float:
     return float(sum(by_machine.values()))
 
 
-def _mesh(case: Case, source: Triangulation | None) -> MeshGeometry:
-    if case.mesh.box and case.mesh.cells:
-        return box(case.mesh.box[0], case.mesh.box[1], case.mesh.cells)
-    return distribute(source, COMM_WORLD)
+def _memory(size: Size, scheme: str, solver: str) -> float:
+    iterative = solver == "iterative"
+    return size.memory(iterative=iterative, ranks=COMM_WORLD.size, levels=_LEVELS[scheme])
+
+
+def _require_memory(case: Case, size: Size, steps: int | None) -> None:
+    """Before there is a mesh to choose a scheme by, so for the largest that may be chosen."""
+    iterative = size.prefers_iterative(steps=steps or _ADAPTIVE_STEPS, ranks=COMM_WORLD.size)
+    solver = case.method.solver or ("iterative" if iterative else "direct")
+    memory, free = _memory(size, case.method.scheme or "sdirk4", solver), free_memory()
+    if memory > free:
+        other = ' or solver = "iterative"' if solver == "direct" else ""
+        raise InputError(
+            f"{size.cells:,} cells of degree {size.degree} need about {memory / 1e9:,.1f} GB of "
+            f"memory, and {free / 1e9:.1f} GB are free. Use fewer cells, a lower degree{other}, "
+            "or try anyway with --ignore-memory"
+        )
+
+
+def _notice_frame_times(case: Case, steps: int | None) -> None:
+    step = case.time.step
+    last = (case.time.end if steps is None else steps * step) * (1 + SAME_TIME)
+    times = case.output.times or []
+    if late := [time for time in times if time > last]:
+        message = f"output.times: no frame is written for {late[0]:g}, which is after time.end"
+        warnings.warn(message, Notice, stacklevel=2)
+    for time in times if steps else ():
+        reached = step * math.ceil(time / step * (1 - SAME_TIME))
+        if time * (1 + SAME_TIME) < reached <= last:
+            warnings.warn(
+                f"output.times: {time:g} is between two steps. Such a frame is written at the next "
+                f"step, here {reached:g}; with time.tolerance the steps land on each time",
+                Notice,
+                stacklevel=2,
+            )
+            break
 
 
 def _facts(source: Triangulation) -> tuple[int, int, str]:

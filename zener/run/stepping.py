@@ -3,31 +3,33 @@
 import gc
 import json
 import resource
-import signal
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from bisect import bisect
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
-from firedrake import COMM_WORLD
-from tqdm import tqdm
+from firedrake import COMM_WORLD, Function
 
 from zener import atomic
 from zener.case.scope import blame
-from zener.errors import InputError
+from zener.errors import InputError, ToleranceError
 from zener.output import checkpoint
 from zener.output import folder as output
 from zener.output.records import Records
-from zener.output.summary import SUMMARY, write_summary
-from zener.run.description import describe_fit, fitted_quality
-from zener.run.job import Job, prepare
+from zener.output.summary import SUMMARY, Subject, write_summary
+from zener.run import physics
+from zener.run.description import describe_steps
+from zener.run.job import SAME_TIME, Job, prepare
+from zener.run.progress import Progress
+from zener.run.stopping import Request, Watch
 from zener.run.versions import versions
 from zener.simulation import Simulation
 from zener.state import State
 
 FORMAT = 1  # of run.json and the tables
+_DIED_AWAY = 1e-4  # of the energy
 
 
 def run_case(
@@ -42,115 +44,127 @@ def run_case(
     """Run the case in `path`, with its output in `folder`. False if a signal stopped it."""
     began = time.perf_counter()
     job = prepare(path, ignore_memory=ignore_memory)
-    with output.claimed(folder):
-        start = output.starting_point(folder, job.physics(), resume=resume, overwrite=overwrite)
-        if start and start.progress["step"] > job.steps:
-            reached = start.progress["step"] * job.case.time.step
-            raise InputError(
-                f"{path}: time.end: the run in {folder} has already reached {reached:g}"
-            )
-        say(f"{path}: {job.size.cells:,} cells, degree {job.size.degree}, {job.steps:,} steps")
-        for number, fit in fitted_quality(job).items():
-            say(f"material {number} {describe_fit(fit)}")
-        with blame(path):
-            simulation = _simulation(job)
-        run = _Run(job, folder, simulation, began)
+    with output.claimed(folder), ExitStack() as stack:
+        start = output.starting_point(folder, resume=resume, overwrite=overwrite)
+        if start:
+            _require_resumable(job, start, folder)
+        say(f"{path}: {job.size.cells:,} cells, degree {job.size.degree}, {describe_steps(job)}")
+        simulation = job.simulation(**start.settings if start else {})
+        run = _Run(job, folder, simulation, start, began)
+        for name, (choice, reason) in run.choices.items():
+            say(f"{name} {choice}: {reason}")
+        for number in job.waves.fits:
+            say(f"material {number} {job.waves.describe_fit(number)}")
         if start:
             start.load(simulation)
             say(f"resuming from step {simulation.step} (t = {simulation.time:g})")
         elif resume:
             say(f"{folder} has no checkpoint, so the run starts at time 0")
-        with closing(run.open(start)) as records, _stop_requests() as requests, blame(path):
-            gc.freeze()  # so that the collection after each frame sees only what is new
-            try:
-                run.step_on(records, requests)
-            finally:
-                gc.unfreeze()
-        if simulation.step < job.steps:
-            run.record("interrupted")
-            say(f"stopped at step {simulation.step} of {job.steps}; go on with --resume")
+        stack.callback(gc.unfreeze)
+        gc.freeze()  # so that the collection after each frame sees only what is new
+        with blame(path):
+            run.step_on()
+        if not simulation.finished:
+            say(f"stopped at step {simulation.step} (t = {simulation.time:g}); go on with --resume")
             return False
-        state = simulation.state()
-        shown = next(iter(job.case.output.fields), "displacement")
-        receivers = {receiver.name: receiver.at for receiver in job.case.receiver}
-        write_summary(folder, path.stem, state, shown, receivers, [s.at for s in job.case.source])
+        run.summarise()
         run.record("finished")
-        say(_report(state, folder, time.perf_counter() - began))
+        say(_report(simulation, folder, time.perf_counter() - began))
     return True
 
 
-def _simulation(job: Job) -> Simulation:
-    case = job.case
-    return Simulation(
-        job.problem,
-        time_step=case.time.step,
-        end_time=case.time.end,
-        degree=case.method.degree,
-        scheme=case.method.scheme,
-        solver=case.method.solver,
-        solver_parameters=case.method.petsc,
-        receivers=[receiver.at for receiver in case.receiver],
-    )
+def _require_resumable(job: Job, start: checkpoint.Checkpoint, folder: Path) -> None:
+    physics.require_same(start.notes["physics"], job)
+    step, timing = start.progress["step"], job.case.time
+    reached = step * timing.step if job.steps else start.progress["time"]
+    if step > job.steps if job.steps else reached > timing.end * (1 + SAME_TIME):
+        raise InputError(
+            f"{job.path}: time.end: the run in {folder} has already reached {reached:g}"
+        )
 
 
 class _Run:
-    def __init__(self, job: Job, folder: Path, simulation: Simulation, began: float) -> None:
-        self._job, self._folder, self._simulation = job, folder, simulation
+    def __init__(
+        self,
+        job: Job,
+        folder: Path,
+        simulation: Simulation,
+        start: checkpoint.Checkpoint | None,
+        began: float,
+    ) -> None:
+        self._job, self._folder, self._simulation, self._start = job, folder, simulation, start
         self._seconds = {"set_up": time.perf_counter() - began, "stepping": 0.0}
-        self._first_step = 0
+        self._physics = physics.physics(job, simulation.scheme)
+        self._first_step = self._saved_step = start.progress["step"] if start else 0
+        self._times_passed, self._subject = 0, _subject(job)
+        self._liveliest: tuple[float, Function, float] | None = (
+            None  # a frame's energy, field, time
+        )
+        self.choices = {
+            "scheme": (
+                simulation.scheme,
+                "the run began with it" if start else simulation.scheme_reason,
+            ),
+            "solver": (simulation.solver, simulation.solver_reason),
+        }
 
-    def open(self, start: checkpoint.Checkpoint | None) -> Records:
-        """Bring the folder to the state of `start`, or to that of time 0."""
-        case, folder, self._first_step = self._job.case, self._folder, self._simulation.step
-        if COMM_WORLD.rank == 0 and start:
-            checkpoint.discard_after(folder / output.CHECKPOINTS, start.progress["step"])
-            (folder / SUMMARY).unlink(missing_ok=True)
-        elif COMM_WORLD.rank == 0:
-            output.clear(folder)
-        self.record("running" if start else "starting")
-        names = [receiver.name for receiver in case.receiver]
-        marks = start.notes["marks"] if start else None
-        records = Records(folder, self._job.problem.mesh, names, case.output.fields, marks)
-        if not start:
-            self._write(records, stopping=False)
-            self.record("running")
-        return records
-
-    def step_on(self, records: Records, stop_requests: list[int]) -> None:
+    def step_on(self) -> None:
         """Step to the end, or until a signal asks to stop."""
-        simulation, began = self._simulation, time.perf_counter()
-        with tqdm(
-            total=simulation.steps,
-            initial=simulation.step,
-            unit="step",
-            disable=COMM_WORLD.rank > 0,
-            mininterval=0.1 if sys.stderr.isatty() else 10,
-        ) as bar:
-            stopping = False
-            while not simulation.finished and not stopping:
-                simulation.advance()
-                stopping = bool(COMM_WORLD.allreduce(len(stop_requests)))
-                self._write(records, stopping=stopping)
-                bar.update()
-        self._seconds["stepping"] = time.perf_counter() - began
+        simulation = self._simulation
+        with Watch(COMM_WORLD) as watch, closing(self._open()) as records:
+            if not self._start:
+                self._write(records, watch, save=True)
+                self.record("running")
+            began = time.perf_counter()
+            try:
+                self._loop(records, watch)
+            except ToleranceError as error:
+                if simulation.step != self._saved_step:
+                    self._save(records, watch)
+                self.record("failed")
+                raise ToleranceError(
+                    f"{error}. The last good step has a checkpoint, so with a larger "
+                    "time.tolerance the run can go on by --resume"
+                ) from None
+            self._seconds["stepping"] = time.perf_counter() - began
+            if not simulation.finished:
+                self.record("interrupted")
+                COMM_WORLD.barrier()  # mpiexec kills the rest as soon as one rank has left
+
+    def summarise(self) -> None:
+        """Draw the last field; but if that has died away, the frame with the most energy."""
+        state = self._simulation.state(copy=False)
+        if self._liveliest and _held(state) < _DIED_AWAY * self._liveliest[0]:
+            _, field, when = self._liveliest
+        else:
+            field, when = getattr(state, self._subject.field), state.time
+        write_summary(self._folder, self._subject, field, when, state.step)
 
     def record(self, status: str) -> None:
         """Write run.json. Collective."""
         job, simulation = self._job, self._simulation
         peak = COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024
+        case, method = job.case.resolved(), dict[str, str]()
+        for name, (choice, reason) in self.choices.items():
+            case["method"][name] = choice
+            method |= {name: choice, f"{name}_reason": reason}
         content: dict[str, Any] = {
             "format": FORMAT,
             "status": status,
             "step": simulation.step,
-            "case": job.resolved(),
-            "fitted_quality": fitted_quality(job),
+            "time": simulation.time,
+            "method": method,
+            "case": case,
+            "fitted_quality": job.waves.fits,
             "versions": versions(),
             "sizes": {
                 "cells": job.size.cells,
                 "facet_unknowns": simulation.unknowns,
-                "steps": job.steps,
+                "steps": job.steps or simulation.step,
+                "rejected_steps": simulation.rejections,
+                "factorisations": simulation.factorisations,
                 "ranks": COMM_WORLD.size,
-                "estimated_bytes": round(job.memory),
+                "estimated_bytes": round(job.memory(simulation)),
                 "peak_bytes": peak,
             },
             "timings": {"first_step": self._first_step}
@@ -160,43 +174,95 @@ class _Run:
             text = json.dumps(content, indent=2, ensure_ascii=False)
             atomic.write_text(self._folder / output.RECORD, text + "\n")
 
-    def _write(self, records: Records, *, stopping: bool) -> None:
-        state, wanted = self._simulation.state(), self._job.case.output
-        last = state.step == self._job.steps
+    def _open(self) -> Records:
+        """Bring the folder to the state of the checkpoint, or empty it."""
+        job, folder, start = self._job, self._folder, self._start
+        if COMM_WORLD.rank == 0 and start:
+            checkpoint.discard_after(folder / output.CHECKPOINTS, self._first_step)
+            (folder / SUMMARY).unlink(missing_ok=True)
+        elif COMM_WORLD.rank == 0:
+            output.clear(folder)
+        self.record("running" if start else "starting")
+        if start:
+            self._frame_is_due()  # which passes the times that the run has behind it
+        return Records(
+            folder,
+            job.problem.mesh,
+            self._simulation.state(copy=False),
+            receivers=list(job.posed.receivers),
+            boundaries=job.posed.boundaries,
+            field_names=job.case.output.fields,
+            marks=start.notes["marks"] if start else None,
+        )
+
+    def _loop(self, records: Records, watch: Watch) -> None:
+        simulation, request = self._simulation, Request.GO_ON
+        with Progress(self._job, simulation) as progress:
+            while not simulation.finished and request != Request.STOP:
+                simulation.advance()
+                request = watch.poll()
+                self._write(records, watch, save=request != Request.GO_ON)
+                progress.update()
+
+    def _write(self, records: Records, watch: Watch, *, save: bool) -> None:
+        simulation = self._simulation
+        state = simulation.state(copy=False)
         records.add_rows(state)
-        if last or state.step % wanted.every == 0:
+        if self._frame_is_due():
             records.add_frame(state)
+            if _held(state) > (self._liveliest[0] if self._liveliest else 0):
+                self._liveliest = _held(state), getattr(state, self._subject.field), state.time
             if state.step:
                 gc.collect()  # Firedrake's functions form cycles, which would pile up
-        if last or stopping or state.step % wanted.checkpoint_every == 0:
-            notes = {"physics": self._job.physics(), "marks": records.marks()}
+        if save or simulation.finished or state.step % self._job.case.output.checkpoint_every == 0:
+            self._save(records, watch)
+
+    def _frame_is_due(self) -> bool:
+        simulation, wanted = self._simulation, self._job.case.output
+        if wanted.times is None:
+            return simulation.finished or simulation.step % wanted.every == 0
+        before = self._times_passed
+        slack = SAME_TIME if simulation.steps else 1e-12
+        self._times_passed = bisect(wanted.times, simulation.time * (1 + slack))
+        return self._times_passed > before
+
+    def _save(self, records: Records, watch: Watch) -> None:
+        with watch.saving():
+            notes = {"physics": self._physics, "marks": records.marks()}
             checkpoint.save(self._folder / output.CHECKPOINTS, self._simulation, notes)
+        self._saved_step = self._simulation.step
 
 
-@contextmanager
-def _stop_requests() -> Iterator[list[int]]:
-    """Collect Ctrl-C and SIGTERM, to stop between steps. A second one acts at once."""
-    requests: list[int] = []
-    usual = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-
-    def note(number: int, _frame: object) -> None:
-        requests.append(number)
-        signal.signal(number, usual[signal.Signals(number)])
-
-    for number in usual:
-        signal.signal(number, note)
-    try:
-        yield requests
-    finally:
-        for number, handler in usual.items():
-            signal.signal(number, handler)
+def _held(state: State) -> float:
+    return abs(state.energy.kinetic + state.energy.stored)
 
 
-def _report(state: State, folder: Path, seconds: float) -> str:
-    energy = state.energy
+def _subject(job: Job) -> Subject:
+    """The reactions worth a plot are those of a displacement that is imposed, and is not zero."""
+    case, posed = job.case, job.posed
+    moved = [table for table in case.boundary if any(table.displacement or [])]
+    shown = moved or ([] if posed.receivers else [t for t in case.boundary if not t.absorbing])
+    return Subject(
+        title=job.path.stem,
+        field=next(iter(case.output.fields), "displacement"),
+        receivers=posed.receivers,
+        sources=[source.at for source in job.problem.point_forces],
+        boundaries=list(posed.boundaries),
+        reactions=[*dict.fromkeys(label for table in shown for label in table.labels(table.on))],
+    )
+
+
+def _report(simulation: Simulation, folder: Path, seconds: float) -> str:
+    energy = simulation.state(copy=False).energy
+    numerical = getattr(energy, "numerical", 0.0)
+    damped = f" ({numerical:.2g} of it by the scheme)" if numerical > 0 else ""
+    effort = (
+        f", after {simulation.step:,} steps, {simulation.rejections:,} rejected ones and "
+        f"{simulation.factorisations:,} factorisations"
+    )
     return (
-        f"finished at t = {state.time:g} in {seconds:.1f} s\n"
+        f"finished at t = {simulation.time:g} in {seconds:.1f} s{effort * (not simulation.steps)}\n"
         f"energy: kinetic {energy.kinetic:.4g}, stored {energy.stored:.4g}, "
-        f"dissipated {energy.dissipated:.4g}, work done {energy.work:.4g}\n"
+        f"dissipated {energy.dissipated:.4g}{damped}, work done {energy.work:.4g}\n"
         f"output in {folder}; start with {folder / SUMMARY}"
     )

@@ -1,6 +1,7 @@
 """The versions that a run is recorded with."""
 
 import platform
+from functools import cache
 from importlib import metadata
 
 import zener
@@ -8,6 +9,7 @@ import zener
 _PACKAGES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "matplotlib", "pydantic", "vtk")
 
 
+@cache
 def versions() -> dict[str, str]:
     """Of Python, zener and the packages that the output depends on."""
     found = {"python": platform.python_version(), "zener": zener.__version__}

@@ -1,0 +1,160 @@
+"""How the materials of a case carry waves, and whether its mesh and its step resolve them."""
+
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from zener.case.schema import Case
+from zener.mesh.parts import cell_vertices
+from zener.model import attenuation
+from zener.model.coefficients import Coefficients
+from zener.model.conditions import PointForce
+from zener.model.problem import Problem
+from zener.model.voigt import Array
+
+_RICKER_REACH = 2.5  # times its peak frequency, a wavelet's spectrum has fallen to 3%
+_FAINT = 0.033
+_SAMPLES, _SOURCES_SAMPLED = 1024, 4
+# At the highest frequency, for an error of about 2% four wavelengths from a source. The points are
+# by degree, from 1 up. docs/case-files.md has the measurements.
+POINTS_NEEDED = (20, 5.5, 4, 3.5, 3, 3, 3.3, 3.3)
+STEPS_NEEDED = {"exponential": 30, "newmark": 30, "sdirk4": 4}
+
+Span = tuple[float, float]  # the least and the largest value in a material's cells
+
+
+class Waves:
+    """Speeds and Q are those along x. Lists have an entry for each material. Collective."""
+
+    def __init__(self, case: Case, problem: Problem, found: Coefficients) -> None:
+        self._case, self._comm = case, problem.mesh.comm
+        self.frequency = _highest_frequency(case, problem) if case.method.inertia else 0.0
+        self.relaxed: list[list[Span]] = []  # vp and vs
+        self.unrelaxed: list[list[Span]] = []
+        self.points: list[float] = []  # in a wavelength of S waves, times their frequency
+        self.fits: dict[int, dict[str, Span]] = {}  # Q in the band, by a material's number
+
+        d, vertices = problem.dimension, cell_vertices(problem.mesh)
+        edges = np.diff(vertices[:, np.transpose(np.triu_indices(d + 1, 1))], axis=2)
+        spacing = np.zeros(len(found.density))
+        np.maximum.at(spacing, found.group, np.linalg.norm(edges, axis=3).max(axis=(1, 2)))
+        spacing /= case.method.degree
+        springs = np.array(  # (1 + arms, groups, P or S)
+            [
+                np.column_stack([tensor[:, 0, 0], (tensor[:, 1, 1] + tensor[:, 1, d]) / 2])
+                for tensor in (found.relaxed, *found.arms)
+            ]
+        ).clip(min=0)
+        for index, table in enumerate(case.material):
+            mine = found.material == index
+            moduli, times = springs[:, mine], found.relaxation_times[:, mine]
+            if table.band:
+                self.fits[index + 1] = self._quality(moduli, times, table.band)
+            density = found.density[mine, None]
+            self.relaxed.append([*map(self._span, np.sqrt(moduli[0] / density).T)])
+            self.unrelaxed.append([*map(self._span, np.sqrt(moduli.sum(axis=0) / density).T)])
+            modulus = _modulus(moduli, times, self.frequency) if self.frequency else moduli.sum(0)
+            speed = attenuation.phase_speed(modulus, density)[:, 1]
+            self.points.append(self._span(speed / spacing[mine])[0])
+
+    def describe(self, index: int) -> Iterator[str]:
+        """Lines on one material."""
+        if self._case.method.inertia:
+            speeds = map(_text, [*self.relaxed[index], *self.unrelaxed[index]])
+            yield "vp, vs: {}, {} relaxed; {}, {} unrelaxed".format(*speeds)
+        if index + 1 in self.fits:
+            yield self.describe_fit(index + 1)
+        if self._case.method.inertia:
+            needed, points = POINTS_NEEDED[self._case.method.degree - 1], self.points[index]
+            at = (
+                f"; {points / self.frequency:.1f} at {self.frequency:.3g}" if self.frequency else ""
+            )
+            yield f"{needed:g} points per wavelength up to frequency {points / needed:.3g}{at}"
+
+    def describe_fit(self, number: int) -> str:
+        """The Q achieved in the material of this number."""
+        qp, qs = self.fits[number].values()
+        return "fitted over its band: Qp {:.4g} to {:.4g}, Qs {:.4g} to {:.4g}".format(*qp, *qs)
+
+    def describe_step(self, scheme: str) -> str:
+        """What the highest frequency asks of the step."""
+        needed, text = STEPS_NEEDED[scheme], f"reach frequency {self.frequency:.3g}"
+        if not self._case.time.tolerance:
+            text += (
+                f", which has {1 / (self.frequency * self._case.time.step):.1f} steps per period"
+            )
+        longest = 1 / (self.frequency * needed)
+        return f"{text}; {scheme} needs {needed} per period, a step of {longest:.3g} at most"
+
+    def warn_if_coarse(self, scheme: str) -> None:
+        """Warn of too few points in a wavelength, or too few steps in a period."""
+        if not self.frequency:
+            return
+        time, degree = self._case.time, self._case.method.degree
+        points, needed = min(self.points) / self.frequency, POINTS_NEEDED[degree - 1]
+        if points < needed:
+            warnings.warn(
+                f"the mesh has too few points per wavelength: {points:.2g} in the largest cells of "
+                f"material {np.argmin(self.points) + 1} at frequency {self.frequency:.3g}, where "
+                f"degree {degree} needs {needed:g}. Make the cells {needed / points:.2g} times "
+                "smaller, or raise method.degree",
+                stacklevel=2,
+            )
+        if not time.tolerance and self.frequency * time.step * STEPS_NEEDED[scheme] > 1:
+            longest = 1 / (self.frequency * STEPS_NEEDED["sdirk4"])
+            other = f', or use scheme = "sdirk4" with up to {longest:.3g}' * (scheme != "sdirk4")
+            warnings.warn(
+                f"there are too few steps per period: the loads {self.describe_step(scheme)}. "
+                f"Shorten time.step{other}",
+                stacklevel=2,
+            )
+
+    def _span(self, values: Array) -> Span:
+        ends = self._comm.allgather((values.min(initial=np.inf), values.max(initial=-np.inf)))
+        return float(min(low for low, _ in ends)), float(max(high for _, high in ends))
+
+    def _quality(self, moduli: Array, times: Array, band: list[float]) -> dict[str, Span]:
+        """A fit's Q varies with vp / vs alone, so the cells in which that is extreme will do."""
+        ratio = moduli[0, :, 0] / moduli[0, :, 1]
+        ends = [ratio.argmin(), ratio.argmax()] if len(ratio) else []
+        frequencies = attenuation.band_frequencies((band[0], band[1]))
+        quality = attenuation.quality_factor(_modulus(moduli[:, ends], times[:, ends], frequencies))
+        return {"qp": self._span(quality[..., 0]), "qs": self._span(quality[..., 1])}
+
+
+def _modulus(moduli: Array, times: Array, frequency: Any) -> Any:
+    response = attenuation.arm_response(frequency, times)
+    return moduli[0] + np.einsum("...ag,agw->...gw", response, moduli[1:])
+
+
+def _text(span: Span) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.4g}" for value in span))
+
+
+def _highest_frequency(case: Case, problem: Problem) -> float:
+    """That of the Ricker wavelets in any load, and of the other histories of point sources."""
+    formulas = [f for table in (case.load, *case.boundary, *case.source) for f in table.formulas()]
+    found = [_RICKER_REACH * peak for formula in formulas for peak in formula.ricker_frequencies()]
+    others = {}
+    for table, source in zip(case.source, problem.point_forces, strict=True):
+        if not any(peak for formula in table.formulas() for peak in formula.ricker_frequencies()):
+            history = source.force if isinstance(source, PointForce) else source.moment
+            others[frozenset(formula.text for formula in table.formulas())] = history
+    found += [_reach(history, case.time.end) for history in [*others.values()][:_SOURCES_SAMPLED]]
+    return max(found, default=0.0)
+
+
+def _reach(history: Any, end: float) -> float:
+    """Where the spectrum of a pulse or a vibration fades; 0 for a load that only comes on."""
+    values = np.array([np.ravel(history(t)) for t in np.linspace(0, end, _SAMPLES).tolist()])
+    size = np.linalg.norm(values, axis=1)
+    if not size.any() or size[-_SAMPLES // 4 :].min() > 0.5 * size.max():
+        return 0.0
+    fading = (
+        np.sin(np.minimum(np.linspace(np.pi, 0, _SAMPLES), np.pi / 2)) ** 2
+    )  # no cut at the end
+    spectrum = np.linalg.norm(np.fft.rfft(values.T * fading, 4 * _SAMPLES), axis=0)
+    frequencies = np.fft.rfftfreq(4 * _SAMPLES, end / (_SAMPLES - 1))
+    return float(frequencies[spectrum >= _FAINT * spectrum.max()][-1])
