@@ -11,7 +11,16 @@ from firedrake import SpatialCoordinate
 
 from tests.conftest import ROOT, python
 from tests.mesh.samples import bar, make, read, side, volume
-from zener import Displacement, InputError, Material, Problem, Simulation, Stiffness, read_mesh
+from zener import (
+    Displacement,
+    InputError,
+    Material,
+    Notice,
+    Problem,
+    Simulation,
+    Stiffness,
+    read_mesh,
+)
 from zener.mesh.reading import is_mesh_file
 
 PHYSICAL = {"SaveElementTagType": 2}
@@ -40,16 +49,18 @@ BY_MESHIO = {
     "m.med": {},
 }
 FILES = [*BY_GMSH, *BY_MESHIO]
-pytestmark = pytest.mark.filterwarnings("ignore:.*plane stress")  # Gmsh's name for any 2D element
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*are plane stress"
+)  # Gmsh's name for any 2D element
 
 
-def write(folder, name, d, recombine):
+def write(folder, name, d, recombine, **options):
     """The file, and what it calls the two regions and the two ends."""
     numbers, names = (1, 2, 3, 4), ("soft", "hard", "wall", "tip")
     if name in BY_GMSH:
-        make(folder, bar(d, recombine), name, **BY_GMSH[name])
+        make(folder, bar(d, recombine), name, **BY_GMSH[name], **options)
     else:
-        whole = meshio.gmsh.read(make(folder, bar(d, recombine), MshFileVersion=2.2))
+        whole = meshio.gmsh.read(make(folder, bar(d, recombine), MshFileVersion=2.2, **options))
         mesh, tags = meshio.Mesh(whole.points, whole.cells), whole.cell_data["gmsh:physical"]
         if name == "m.inp":
             mesh.cell_sets = {
@@ -78,6 +89,19 @@ def test_every_format_has_the_same_regions_and_boundaries(name, d, recombine, tm
     assert [volume(source, r) / 2**d for r in (None, soft, hard)] == pytest.approx([3, 1, 2])
     assert side(source, wall) == pytest.approx([2 ** (d - 1), 0, 1, 1][: d + 1])
     assert side(source, tip) == pytest.approx([2 ** (d - 1), 6, 1, 1][: d + 1])
+
+
+@pytest.mark.parametrize(
+    "name", ["a.inp", "free.bdf", "a.med", "a.mesh", "a.vtk", "m.inp", "m.bdf"]
+)
+def test_every_format_has_cells_of_second_order(name, tmp_path):
+    path, (_, hard, _, tip) = write(
+        tmp_path, name, 3, True, ElementOrder=2, SecondOrderIncomplete=1
+    )
+    with pytest.warns(Notice, match="16 cells of second or higher order") as caught:
+        source = read(path)
+    assert len(caught) == 1
+    assert [volume(source, hard), *side(source, tip)] == pytest.approx([2, 1, 3, 0.5, 0.5])
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import meshio
 import numpy as np
 import pytest
 from vtkmodules.vtkCommonDataModel import VTK_QUADRATIC_PYRAMID, VTK_QUADRATIC_WEDGE, VTK_VOXEL
+from vtkmodules.vtkIOLegacy import vtkUnstructuredGridReader, vtkUnstructuredGridWriter
 
 from tests.mesh.samples import CUBE, bar, make, read, side, volume
 from zener import InputError
@@ -88,6 +89,24 @@ def test_xdmf_with_a_grid_for_each_set_of_tags_as_fenics_writes_it(tmp_path):
     (tmp_path / "a.h5").unlink()
     with pytest.raises(InputError, match=r"a\.h5, which has its data, is missing"):
         read(tmp_path / "a.xdmf")
+
+
+def test_binary_integers_as_vtk_itself_writes_them(tmp_path):
+    reader, writer = vtkUnstructuredGridReader(), vtkUnstructuredGridWriter()
+    reader.SetFileName(str(make(tmp_path, bar(3, True), "a.vtk")))
+    writer.SetInputConnection(reader.GetOutputPort())
+    writer.SetFileName(str(tmp_path / "b.vtk"))
+    writer.SetFileTypeToBinary()
+    writer.Write()
+    assert volume(read(tmp_path / "b.vtk"), 2) == pytest.approx(2)
+
+
+def test_the_names_of_sets_that_meshio_has_turned_into_tags(tmp_path):
+    mesh = meshio.Mesh(CUBE[:4], [("triangle", [[0, 1, 2], [0, 2, 3]])])
+    mesh.cell_sets, mesh.point_sets = {"low": [[0]], "high": [[1]]}, {"top": [2, 3]}
+    meshio.write(tmp_path / "a.vtu", mesh)
+    source = read(tmp_path / "a.vtu")
+    assert [volume(source, "high"), *side(source, "top")] == [0.5, 1, 0.5, 1]
 
 
 def test_med_groups_may_overlap_and_have_accents(tmp_path):

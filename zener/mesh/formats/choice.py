@@ -13,8 +13,8 @@ _READERS = {
     suffix: reader
     for reader, suffixes in {
         "msh.read": ".msh .msh2 .msh4 .gmsh",
-        "abaqus.read": ".inp",
-        "nastran.read": ".bdf .nas .fem .dat .blk .bulk",
+        "decks.abaqus.read": ".inp",
+        "decks.nastran.read": ".bdf .nas .fem .dat .blk .bulk",
         "exodus.read": ".e .exo .ex2 .exii .g .gen",
         "library.read_med": ".med .rmed .mmed",
         "library.read_medit": ".mesh .meshb",
@@ -52,7 +52,7 @@ def read_contents(path: Path) -> Contents:
         raise InputError(
             _refusal(path) or f"it is not a mesh that zener knows; it reads {_FORMATS}"
         )
-    module, function = reader.split(".")
+    module, function = reader.rsplit(".", 1)
     read = getattr(import_module(f"{__package__}.{module}"), function)
     try:
         return read(path)

@@ -1,15 +1,12 @@
-"""What the readers share: limits, included files, and the words for common faults."""
+"""What the readers share: limits, names, and the words for common faults."""
 
-import re
-import warnings
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zener.errors import InputError
-from zener.mesh.contents import LARGEST_FILE, MOST_CELLS, Contents
+from zener.mesh.contents import LARGEST_FILE, MOST_CELLS
 from zener.text import decode
 
 DAMAGED = "the file is truncated or damaged; save it again"
@@ -17,7 +14,6 @@ PARTITIONED = (
     "it is partitioned, or one part of a partitioned mesh; save the mesh whole, as zener "
     "partitions it itself"
 )
-_MOST_INCLUDES = 10_000
 
 
 def check_file(path: Path, subject: str = "it") -> None:
@@ -38,75 +34,6 @@ def check_count(count: int) -> None:
         )
 
 
-def warn_if_cut(contents: Contents) -> None:
-    """For a file with no mark at its end, which may have lost its last elements."""
-    used = [
-        block.nodes.ravel()
-        for block in contents.blocks
-        if block.shape.dimension == contents.dimension
-    ]
-    if used and (loose := np.count_nonzero(~np.isin(contents.tags, np.concatenate(used)))):
-        message = f"it has no mark at its end, and {loose:,} nodes in no cell; is it truncated?"
-        warnings.warn(message, stacklevel=2)
-
-
-def text_with_includes(
-    path: Path, include: re.Pattern[str], prepare: Callable[[str], str] = str
-) -> str:
-    """The text, where each match of `include` gives way to the file that its group 1 names.
-
-    `prepare` may first rewrite the text of each file.
-    """
-    sizes: list[int] = []
-
-    def expand(chain: list[Path]) -> str:
-        def included(match: re.Match[str]) -> str:
-            name = "".join(map(str.strip, match[1].splitlines())).strip("\"'").replace("\\", "/")
-            file = _find(name, [chain[-1].parent, path.parent])
-            check_file(file, f"the file {name}, which it includes,")
-            if file.resolve() in map(Path.resolve, chain):
-                raise InputError(f"the file {name} includes itself")
-            return f"\n{expand([*chain, file])}\n"
-
-        sizes.append(chain[-1].stat().st_size)
-        if sum(sizes) > LARGEST_FILE or len(sizes) > _MOST_INCLUDES:
-            raise InputError(
-                f"with what it includes, it is past the limit of {LARGEST_FILE >> 30} GiB or of "
-                f"{_MOST_INCLUDES:,} files"
-            )
-        subject = "it" if len(chain) == 1 else chain[-1].name
-        text = decode(chain[-1].read_bytes(), subject).rstrip("\x1a\0")
-        return include.sub(included, prepare(text.replace("\xa0", " ")))
-
-    return expand([path])
-
-
-def _find(name: str, folders: list[Path]) -> Path:
-    """A deck from Windows may have the wrong case, or the folders of another machine."""
-    exact = [folder / name for folder in folders]
-    beside = (f for f in folders[0].iterdir() if f.name.lower() == Path(name).name.lower())
-    return next(filter(Path.is_file, exact), None) or next(beside, exact[0])
-
-
 def text_of(characters: NDArray[np.generic]) -> str:
     """A name from a binary file's padded array of characters."""
     return decode(characters.tobytes().split(b"\0")[0], "a name in it").strip()
-
-
-def cartesian(points: NDArray[np.float64], system: str) -> NDArray[np.float64]:
-    """From "C", (r, θ, z), or "S", (r, θ from the z axis, φ), in degrees. Others stay."""
-    r, theta, third = points[:, 0], np.radians(points[:, 1]), points[:, 2]
-    if system == "S":
-        r, theta, third = r * np.sin(theta), np.radians(third), r * np.cos(theta)
-    if system in ("C", "S"):
-        return np.column_stack([r * np.cos(theta), r * np.sin(theta), third])
-    return points
-
-
-def axes(first: NDArray[np.float64], towards_second: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Three orthonormal rows."""
-    third = np.cross(first, towards_second)
-    if not third.any():
-        raise InputError("it has a coordinate system whose points lie on a line")
-    rows = np.array([first, np.cross(third, first), third])
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)

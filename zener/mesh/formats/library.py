@@ -20,18 +20,22 @@ from meshio._common import num_nodes_per_cell
 from meshio._mesh import topological_dimension
 from meshio._vtk_common import vtk_to_meshio_type
 from meshio.med._med import med_to_meshio_type
+from meshio.vtk import _vtk_42, _vtk_51
 from meshio.xdmf.common import xdmf_to_meshio_type
 
 from zener.errors import InputError
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Block, Contents, Integers, Key, rows_by_value
+from zener.mesh.contents import Block, Contents, Integers, rows_by_value
 from zener.mesh.formats.files import DAMAGED, PARTITIONED, check_count, check_file, text_of
+from zener.mesh.formats.tags import add_tags
 from zener.text import decode, wide_encoding
 
-# Ordinary cells that are missing from one or another of meshio's tables.
+# Ordinary cells and numbers that are missing from one or another of meshio's tables.
 topological_dimension.update(wedge15=3, pyramid13=3, triangle7=2, pixel=2, voxel=3)
 num_nodes_per_cell.update(wedge15=15, pyramid13=13, triangle7=7, pixel=4, voxel=8)
 vtk_to_meshio_type[11] = "voxel"
+_vtk_42.vtk_to_numpy_dtype_name.update(vtkidtype="int32", vtktypeint64="int64")
+_vtk_51.vtk_to_numpy_dtype_name.update(_vtk_42.vtk_to_numpy_dtype_name)
 med_to_meshio_type.update(TR7="triangle7", QU9="quad9", P18="wedge18", H27="hexahedron27")
 
 _SHAPES = {
@@ -44,12 +48,16 @@ _SHAPES = {
     "wedge": shapes.PRISM,
     "hexahedron|voxel": shapes.HEXAHEDRON,
 }
-_MEDIT = {"Edges": 2, "Triangles": 3, "Quadrilaterals": 4, "Tetrahedra": 4}
-_MEDIT |= {"Pyramids": 5, "Prisms": 6, "Hexahedra": 8, "Hexaedra": 8}
-# Arrays of tags, by their names: the likeliest first, and those that are something else.
-_TAGS = ("physical", "medit:ref|nastran:ref|entityids", "mat", "region|domain|block|tag|mark")
-_NO_TAGS = "^vtk|global|pedigree|dim_tags|rank|partition"
-_MOST_TAGS = 1000
+# meshio's name for each of Medit's sections, and the numbers of nodes that its rows may have.
+_MEDIT = {
+    "Edges": ("line", (2, 3)),
+    "Triangles": ("triangle", (3, 6)),
+    "Quadrilaterals": ("quad", (4, 8, 9)),
+    "Tetrahedra": ("tetra", (4, 10)),
+    "Pyramids": ("pyramid", (5, 13, 14)),
+    "Prisms": ("wedge", (6, 15, 18)),
+    **dict.fromkeys(("Hexahedra", "Hexaedra"), ("hexahedron", (8, 20, 27))),
+}
 
 
 def read_vtk(path: Path) -> Contents:
@@ -69,12 +77,7 @@ def read_vtk(path: Path) -> Contents:
         body = re.sub(r"(?i)(POINTS\s+\d+\s+)float", r"\1double", decode(body, "it")).encode()
     version = b"5.1" if head[1] >= b"5" else b"4.2"
     data = b"# vtk DataFile Version %s\n\n%s\n" % (version, body)  # Gmsh omits the last \n
-    try:
-        return _with_tags(_read(meshio.vtk.read, data))
-    except KeyError as error:
-        if not isinstance(error.args[0], np.integer):
-            raise
-        raise _unreadable(f"type {error.args[0]}") from None
+    return _with_tags(_read(meshio.vtk.read, data))
 
 
 def read_vtu(path: Path) -> Contents:
@@ -82,6 +85,8 @@ def read_vtu(path: Path) -> Contents:
     data = _narrow(path.read_bytes()).lstrip()
     if b"<VTKFile" not in data[:10_000] or b"</VTKFile>" not in data[-10_000:]:
         raise InputError("it is not a VTU file, or it is truncated")
+    if b"vtkLZ4DataCompressor" in data[:10_000]:
+        raise InputError("it is compressed with LZ4; save it with ZLib, or with no compressor")
     wholes = (whole.read_bytes() for whole in path.parent.glob("*.pvtu") if whole.is_file())
     listed = (text for text in wholes if f'"{path.name}"'.encode() in text)
     if any(text.count(b"<Piece ") > 1 for text in (data, *listed)):  # meshio would keep the last
@@ -127,7 +132,7 @@ def read_xdmf(path: Path) -> Contents:
 
 
 def read_medit(path: Path) -> Contents:
-    """meshio wants each count on a line of its own, and knows few of the keywords."""
+    """As text, meshio knows few of its keywords, and rounds version 1 to single precision."""
     if path.suffix.lower() == ".meshb":
         return _with_tags(_read(meshio.medit.read, path.read_bytes(), "mesh.meshb"))
     text = re.sub(r"#.*", "", decode(path.read_bytes(), "it"))
@@ -137,17 +142,22 @@ def read_medit(path: Path) -> Contents:
     sections = [(key.title(), body) for key, body in zip(parts[::2], parts[1::2], strict=True)]
     if not {"Dimension", "Vertices"} <= dict(sections).keys():
         raise InputError("it is not a Medit mesh, or it is truncated")
-    d = int(dict(sections)["Dimension"])
-    clean = [f"MeshVersionFormatted 2\nDimension {d}"]  # version 1 would be single precision
+    known = _MEDIT | {"Vertices": ("", (int(dict(sections)["Dimension"]),))}
+    vertices, cells = [], []
     for key, body in sections:
-        if re.fullmatch(rf"({'|'.join(_MEDIT)})[pq]\d", key):
-            raise InputError(f"it has cells of higher order ({key}); save it with order 1")
-        if width := (_MEDIT | {"Vertices": d}).get(key):
+        if kind := known.get(re.sub(r"[pq]\d$", "", key)):
             count, *numbers = body.split()
-            if len(numbers) != int(count) * (width + 1):
+            if len(numbers) not in [int(count) * (width + 1) for width in kind[1]]:
                 raise InputError(f"it does not have the {count} {key} that it claims: {DAMAGED}")
-            clean += [key, count, " ".join(numbers)] if numbers else []
-    return _with_tags(_read(meshio.medit.read, "\n".join([*clean, "End\n"]).encode()))
+            if key == "Vertices":
+                vertices.append(np.array(numbers, float).reshape(int(count), -1))
+            elif numbers:
+                cells.append((kind[0], np.array(numbers, int).reshape(int(count), -1)))
+    points = np.concatenate(vertices)
+    mesh = meshio.Mesh(points[:, :-1], [(name, rows[:, :-1] - 1) for name, rows in cells])
+    mesh.point_data["medit:ref"] = points[:, -1]
+    mesh.cell_data["medit:ref"] = [rows[:, -1] for _, rows in cells]
+    return _with_tags(mesh) if cells else _contents(mesh)
 
 
 def read_med(path: Path) -> Contents:
@@ -222,8 +232,13 @@ def _read(reader: Callable[[str], meshio.Mesh], data: bytes, name: str = "mesh")
 
 def _quietly(reader: Callable[[str], meshio.Mesh], path: Path) -> meshio.Mesh:
     """By a format's own reader, since `meshio.read` ends the process. It prints what it skips."""
-    with redirect_stdout(io.StringIO()) as said, redirect_stderr(said):
-        mesh = reader(str(path))
+    try:
+        with redirect_stdout(io.StringIO()) as said, redirect_stderr(said):
+            mesh = reader(str(path))
+    except KeyError as error:
+        if isinstance(error.args[0], np.integer):  # it looked a type of cell up
+            raise _unreadable(f"type {error.args[0]}") from None
+        raise
     message = " ".join(re.sub(r"\x1b\[[\d;]*m", "", said.getvalue()).split())
     if cells := re.search(r"cannot handle \((type \d+)|know Gmf(\w+[PQ]\d) ", message):
         raise _unreadable(cells[1] or cells[2])
@@ -256,43 +271,6 @@ def _contents(mesh: meshio.Mesh) -> Contents:
 
 
 def _with_tags(mesh: meshio.Mesh) -> Contents:
-    """The likeliest array of whole numbers gives numbered sets, and any other "ARRAY=VALUE"."""
     contents = _contents(mesh)
-    arrays = _tag_arrays(mesh.cell_data)
-    for array, parts in arrays.items():
-        for block, tags in zip(contents.blocks, parts, strict=True):
-            numbered = array == next(iter(arrays))
-            for tag, rows in rows_by_value(tags).items():
-                key: Key = tag if numbered else f"{array}={tag}"
-                block.sets.append((key, rows))
-    if not any(b.sets and b.shape.dimension == contents.dimension - 1 for b in contents.blocks):
-        for array, [tags] in _tag_arrays({k: [v] for k, v in mesh.point_data.items()}).items():
-            groups = rows_by_value(tags)
-            for tag, nodes in groups.items() if len(groups) > 1 else ():
-                contents.node_sets.append((tag, f"{array}={tag}", nodes))
+    add_tags(contents, mesh.cell_data, mesh.point_data)
     return contents
-
-
-def _tag_arrays(data: Mapping[str, list[np.ndarray]]) -> dict[str, list[Integers]]:
-    def rank(name: str) -> int:
-        return next(
-            (i for i, tags in enumerate(_TAGS) if re.search(tags, name.lower())), len(_TAGS)
-        )
-
-    arrays = {}
-    for name in sorted(data, key=rank):
-        values, known = (
-            np.concatenate([np.ravel(part) for part in data[name]]),
-            rank(name) < len(_TAGS),
-        )
-        scalar = len(values) == sum(map(len, data[name]))
-        if (
-            scalar
-            and (known or values.dtype.kind in "iu")
-            and not re.search(_NO_TAGS, name.lower())
-        ):
-            distinct = np.unique(values)
-            whole = (np.abs(distinct) < 2**31).all() and (distinct == distinct.round()).all()
-            if whole and (rank(name) < 2 or len(distinct) <= _MOST_TAGS):
-                arrays[name] = [np.ravel(part).astype(np.int64) for part in data[name]]
-    return arrays

@@ -7,7 +7,7 @@ from pathlib import Path
 from zener.errors import InputError
 from zener.mesh import contents as shapes
 from zener.mesh.contents import Shape
-from zener.mesh.formats.files import text_with_includes
+from zener.mesh.formats.decks.common import text_with_includes
 
 # The data of *Node, *Element and the sets may be in another file too.
 _INCLUDE = re.compile(r'(?im)^[ \t]*\*[ \t]*INCLUDE\s*,\s*INPUT\s*=[ \t]*("[^"]*"|[^,\n]*).*')
@@ -35,7 +35,8 @@ _FAMILIES = (
     (r"CPEG(\d)", _FLAT, "generalised plane strain"),
     (r"CPS(\d)", _FLAT, "plane stress"),
     (r"(?:C|CG|DC|DCC|AC)AX(\d)", _FLAT, "axisymmetric"),
-    (r"(?:S|STRI|DS|M3D|R3D)(\d)", _FLAT, "shells"),
+    (r"(?:S|STRI|DS|R3D)(\d)", _FLAT, "shells"),
+    (r"M3D(\d)", _FLAT, "membranes"),
     (r"SFM3D(\d)", _FLAT, ""),
     (r"T[23]D(\d)", _LINES, "trusses"),
     (r"(?:R2D|RB[23]D)(\d)", _LINES, "beams"),

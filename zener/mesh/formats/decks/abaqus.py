@@ -17,8 +17,9 @@ from scipy.spatial.transform import Rotation
 
 from zener.errors import InputError, Notice
 from zener.mesh.contents import ALL, LINE, Block, Contents, Integers, warn_left_out
-from zener.mesh.formats.files import DAMAGED, axes, cartesian, check_count, warn_if_cut
-from zener.mesh.formats.keywords import Keyword, element_type, read_keywords
+from zener.mesh.formats.decks.common import axes, cartesian, warn_if_cut
+from zener.mesh.formats.decks.keywords import Keyword, element_type, read_keywords
+from zener.mesh.formats.files import DAMAGED, check_count
 
 _INSTANCE = 2**32  # apart, the labels of one instance and those of the next
 _GENERATORS = ("NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY", "IMPORT")
@@ -147,13 +148,16 @@ class _Model:
             for name, group in (self._public("MATERIAL") | self._public("ELSET")).items()
             if not re.fullmatch(r"(?i)_.*_([SE]\d|SPOS|SNEG)(_\d+)?", group.name)  # half a surface
         }
-        surfaces, faces = self._public("SURFACE"), []
+        surfaces, faces, with_section = self._public("SURFACE"), [], self._in_sections.labels()
+        d = max((element_type(name)[0].dimension for name in self._elements), default=0)
         for name, lots in self._elements.items():
             table = np.concatenate(lots)
             table = table[np.argsort(table[:, 0], kind="stable")]
             labels, (shape, _, kind) = table[:, 0], element_type(name)
-            if kind == "trusses" and not len(_rows(labels, self._in_sections.labels())):
-                kind = ""  # they mark a boundary, as in Gmsh's files
+            # Gmsh marks a boundary with such elements, and gives them no section.
+            marks = kind in ("trusses", "membranes") or (kind == "plane stress" and d == 3)
+            if marks and not np.isin(labels, with_section).any():
+                kind = ""
             block = Block(shape, table[:, 1:], kind="" if self._by_meshio else kind)
             if shape is LINE and block.nodes.shape[1] == 3 and not self._by_meshio:
                 block.nodes = block.nodes[:, [0, 2, 1]]
@@ -165,7 +169,6 @@ class _Model:
             contents.blocks.append(block)
             for key, surface in surfaces.items():
                 faces += [(block, _rows(labels, lot), face, key) for lot, face in surface.members]
-        d = contents.dimension
         contents.blocks += [b for face in faces if len(face[1]) for b in _faces(*face, d)]
         for name, group in (self._public("NODES") | self._public("NSET")).items():
             contents.node_sets.append((None, name, group.labels()))
@@ -242,6 +245,8 @@ class _Model:
             if "ELSET" in keyword.options:
                 self._set("ELSET", keyword.option("ELSET"), self._instance)
             return
+        if self._by_meshio:
+            width = keyword.data.strip().partition("\n")[0].count(",") + 1
         numbers = np.array(keyword.data.replace(",", " ").split(), dtype=np.int64)
         if len(numbers) % width:
             raise InputError(f"its {name} elements do not all have {width - 1} nodes: {DAMAGED}")

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from zener.errors import InputError
 from zener.mesh import contents as shapes
 from zener.mesh.contents import ALL, Block, Contents, warn_left_out
-from zener.mesh.formats.files import DAMAGED, axes, cartesian, text_with_includes, warn_if_cut
+from zener.mesh.formats.decks.common import axes, cartesian, text_with_includes, warn_if_cut
+from zener.mesh.formats.files import DAMAGED
 
 _INCLUDE = re.compile(r"""(?im)^[ \t]*INCLUDE[ \t]+('[^']*'|"[^"]*"|\S+).*""")
 # The shape of each card, the most nodes that it has, and what it is.
@@ -99,7 +100,7 @@ def _cards(text: str) -> Iterator[list[str]]:
         else:
             if card:
                 yield card
-            card = [head.rstrip("* "), *fields]
+            card = [head.rstrip("* _"), *fields]
     if card:
         yield card
 
