@@ -29,7 +29,7 @@ def diameters(simplices: NDArray[np.float64]) -> NDArray[np.float64]:
 def nearest_points(simplices: NDArray[np.float64]) -> NDArray[np.float64]:
     """The point of each simplex that is nearest to the origin."""
     first, corners = simplices[:, 0], simplices.shape[1]
-    if corners == 1:
+    if corners == 1 or not len(simplices):
         return first
     edges = simplices[:, 1:] - simplices[:, :1]
     weights = -first[:, None] @ np.linalg.pinv(edges)

@@ -34,6 +34,13 @@ def test_a_bad_cell_is_refused(fifth, cell, message):
         build([*SQUARE, fifth], HALVES, (TRIANGLE, [cell]))
 
 
+def test_a_quadrilateral_pinched_at_the_tip_of_a_crack_needs_merging():
+    pinched = [[0, 0], [1, 0], [1, 1], [0, 0]], (QUADRILATERAL, [range(4)])
+    with pytest.raises(InputError, match="no volume; two of its nodes coincide, which `merge`"):
+        build(*pinched)
+    assert volume(build(*pinched, merge=True)) == pytest.approx(0.5)
+
+
 def test_an_inverted_tetrahedron_is_refused():
     with pytest.raises(InputError, match="inverted"):
         build(CUBE, (TETRAHEDRON, [[0, 1, 3, 4], [0, 1, 3, 6]]))

@@ -62,7 +62,7 @@ _MEDIT = {
 
 def read_vtk(path: Path) -> Contents:
     """The legacy format."""
-    data = _narrow(path.read_bytes())
+    data = _as_utf8(path.read_bytes())
     head = re.match(rb"\s*# vtk DataFile Version\s*(\d)[^\r\n]*(\r\n|\n|\r)[^\r\n]*", data, re.I)
     if not head:
         raise InputError("it is not a VTK file, or it is truncated")
@@ -74,7 +74,7 @@ def read_vtk(path: Path) -> Contents:
     if size := re.search(rb"\nDIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)", body):
         check_count(int(size[1]) * int(size[2]) * int(size[3]))
     if body[:5].upper() == b"ASCII":  # whose "float" has all the digits that are written
-        body = re.sub(r"(?i)(POINTS\s+\d+\s+)float", r"\1double", decode(body, "it")).encode()
+        body = re.sub(rb"(?i)(POINTS\s+\d+\s+)float", rb"\1double", body)
     version = b"5.1" if head[1] >= b"5" else b"4.2"
     data = b"# vtk DataFile Version %s\n\n%s\n" % (version, body)  # Gmsh omits the last \n
     return _with_tags(_read(meshio.vtk.read, data))
@@ -82,7 +82,7 @@ def read_vtk(path: Path) -> Contents:
 
 def read_vtu(path: Path) -> Contents:
     """The XML format."""
-    data = _narrow(path.read_bytes()).lstrip()
+    data = _as_utf8(path.read_bytes()).lstrip()
     if b"<VTKFile" not in data[:10_000] or b"</VTKFile>" not in data[-10_000:]:
         raise InputError("it is not a VTU file, or it is truncated")
     if b"vtkLZ4DataCompressor" in data[:10_000]:
@@ -100,7 +100,7 @@ def read_vtu(path: Path) -> Contents:
 
 def read_xdmf(path: Path) -> Contents:
     """meshio takes one grid. FEniCS writes another for each set of tags, and for each time."""
-    root = ElementTree.fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", decode(path.read_bytes(), "it")))
+    root = ElementTree.fromstring(_as_utf8(path.read_bytes()))
     for series in root.findall(".//Grid[@CollectionType='Temporal']"):
         del series[1:]
     for item in root.findall(".//DataItem[@Format='HDF']"):
@@ -211,11 +211,11 @@ def _members(tags: Integers, groups: Mapping[int, list[str]]) -> Iterator[tuple[
         yield from ((name, rows) for name in groups.get(family, []))
 
 
-def _narrow(data: bytes) -> bytes:
-    """As UTF-8, if a text editor has widened it."""
-    if not wide_encoding(data):
+def _as_utf8(data: bytes) -> bytes:
+    """Text as it was before an editor saved it. Binary numbers, which have zero bytes, stay."""
+    if b"\0" in data and not wide_encoding(data):
         return data
-    return re.sub(r"^\s*<\?xml.*?\?>", "", decode(data, "it")).encode()
+    return re.sub(r"^\s*<\?xml.*?\?>", "", decode(data, "it")).replace("\xa0", " ").encode()
 
 
 @contextmanager

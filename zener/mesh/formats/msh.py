@@ -110,7 +110,8 @@ def _check_whole(path: Path, partitions: set[int]) -> None:
     """Gmsh saves the parts of a mesh as NAME_1.msh, NAME_2.msh..., each with one partition."""
     if len(partitions) == 1 and 0 not in partitions:
         [number] = partitions
-        if path.stem.endswith(f"_{number}"):
+        second = path.with_stem(f"{path.stem.removesuffix('_1')}_2")
+        if path.stem.endswith(f"_{number}") and (number > 1 or second.exists()):
             raise InputError(PARTITIONED)
         warnings.warn(
             f"all its elements are in partition {number}; if the mesh has other parts, they are "

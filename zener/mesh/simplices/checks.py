@@ -24,7 +24,10 @@ def check_cells(vertices: NDArray[np.float64], cells: Integers, facets: Facets) 
     volumes = signed_volumes(corners)
     flat = ~(np.abs(volumes) > 1e-13 * diameters(corners) ** d)
     if flat.any():
-        raise InputError(f"the cell at {spelled(corners[flat][0].mean(axis=0))} has no volume")
+        cell = corners[flat][0]
+        pinched = len(np.unique(cell, axis=0)) < len(np.unique(cells[flat][0]))
+        advice = "; two of its nodes coincide, which `merge` mends" if pinched else ""
+        raise InputError(f"the cell at {spelled(cell.mean(axis=0))} has no volume{advice}")
 
     def place(sides: Integers) -> str:
         return spelled(vertices[facets.corners[sides.min()]].mean(axis=0))

@@ -95,7 +95,7 @@ class _Model:
     def __init__(self, by_meshio: bool) -> None:
         self.left_out = Counter[str]()
         self._by_meshio, self._instance = by_meshio, ""
-        self._offsets = {"": 0}
+        self._offsets, self._count = {"": 0}, 0
         self._system = np.zeros(3), np.eye(3)
         self._tags: list[Integers] = []
         self._points: list[NDArray[np.float64]] = []
@@ -252,7 +252,8 @@ class _Model:
             raise InputError(f"its {name} elements do not all have {width - 1} nodes: {DAMAGED}")
         table = numbers.reshape(-1, width) + self._offset(self._instance)
         self._elements[name].append(table)
-        check_count(sum(len(lot) for lot in self._elements[name]))
+        self._count += len(table)
+        check_count(self._count)
         if self._instance:
             self._set("INSTANCE", self._instance, "")
         if "ELSET" in keyword.options:
