@@ -135,3 +135,42 @@ def test_a_changed_mesh_file_is_a_change_of_physics(cli):
         Path("moved.msh").read_text().replace("\n0.1 0.05 0\n", "\n0.1 0.051 0\n")
     )
     assert "mesh.file was" in cli("run", case, "--resume", status=1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[method]", "[method]\npetsc.typo = 1", "typo"),
+        ("[method]", '[method]\npetsc.pc_type = "choleski"', "choleski"),
+        ("[method]", "[method]\ninertia = false", "needs inertia"),
+        ("step = 0.02", "step = 0.02\ntolerance = 1e-3", "sdirk4"),
+        ("mu = 1.0", 'mu = "0.5 - y"', "material 1: .*lambda and mu.* in the cell at"),
+        ("0.1 * sin(t)", "log(y - 2)", "finite"),
+        ('force = [0, "ricker(t - 0.2, 3)"]', "moment = [[0, 1], [0, 0]]", "symmetric"),
+        ("lambda = 1.0\nmu = 1.0", "voigt = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]", "von Mises"),
+    ],
+)
+def test_check_refuses_what_run_does(old, new, message, cli):
+    Path("bad.toml").write_text(CASE.read_text().replace(old, new))
+    for command in ("check", "run"):
+        assert re.search(f"error: .*{message}", cli(command, "bad.toml", status=1))
+    assert not Path("bad-output/run.json").exists()
+
+
+@pytest.mark.slow
+def test_check_describes_and_draws_a_mesh_file_alone(cli):
+    assert "grip" in cli("check", ROOT / "examples/plate.msh", "--draw", "plate.png")
+    assert imread("plate.png").std() > 0.01
+    assert "takes a mesh file" in cli("check", CASE, "--draw", "case.png", status=1)
+
+
+@pytest.mark.slow
+def test_a_mesh_in_other_units_is_scaled(cli):
+    cli("new", "plate", "--example", "plate")
+    text = Path("plate.toml").read_text()
+    Path("plate.toml").write_text(text.replace("[mesh]", "[mesh]\nscale = 0.5\nmerge = true"))
+    assert "outside" in cli("check", "plate.toml", status=1)
+    Path("box.toml").write_text(CASE.read_text().replace("[2, 1]]", "[2000, 1000]]\nscale = 1e-3"))
+    described = [re.sub(r"\S+toml|[\d.]+ GB", "", cli("check", c)) for c in ("box.toml", CASE)]
+    assert described[0] == described[1]

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.conftest import ROOT
 from zener import InputError
 from zener.run.job import prepare
 from zener.run.physics import physics, require_same
@@ -61,3 +62,8 @@ def test_the_numbers_of_a_table_count_and_not_their_spelling(resume):
 )
 def test_what_leaves_the_physics_alone_may_change(old, new, resume):
     resume(old, new)
+
+
+def test_a_mesh_file_has_the_hash_that_checkpoints_of_format_1_hold():
+    digest = prepare(ROOT / "examples/plate.toml", ignore_memory=True).mesh_digest
+    assert digest == "sha256:8f2548d22a82568dc507a35686470ba14c9e02aa8b3f43537e4e2dab6a598aee"

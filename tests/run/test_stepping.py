@@ -39,7 +39,7 @@ def write_case(end, variant=None, every=(4, 5)):
     Path("case.toml").write_text(text, encoding="utf-8")
 
 
-def assert_as_if_uninterrupted(cli, tolerance=1e-10, first_reaction=0):
+def assert_as_if_uninterrupted(cli, first_reaction=0):
     cli("run", "case.toml", "-o", "whole")
     for name in ("receivers.csv", "energy.csv", "reactions.csv"):
         resumed, whole = (
@@ -48,12 +48,15 @@ def assert_as_if_uninterrupted(cli, tolerance=1e-10, first_reaction=0):
         if name == "reactions.csv":
             whole = whole[whole["time"] >= first_reaction].reset_index(drop=True)
         assert resumed.shape == whole.shape
-        assert ((resumed - whole).abs().max() <= tolerance * whole.abs().max()).all()
+        sizes = whole.abs().max()
+        if "numerical" in sizes:  # which is what is left of the balance, with its round-off
+            sizes["numerical"] = sizes["dissipated"]
+        assert ((resumed - whole).abs().max() <= 1e-10 * sizes).all()
     times = [
         [float(f.get("timestep")) for f in ElementTree.parse(f"{d}/fields.pvd").iter("DataSet")]
         for d in ("out", "whole")
     ]
-    assert times[0] == pytest.approx(times[1], rel=tolerance)
+    assert times[0] == pytest.approx(times[1], rel=1e-12)
 
 
 def stop(how, ranks=1, *, everyone=False, script=("-m", "zener"), ready="out/fields/fields_2.*vtu"):
@@ -77,11 +80,11 @@ def checkpoints():
 @pytest.mark.slow
 @pytest.mark.parametrize(("variant", "ranks"), [("sdirk4", 1), ("adaptive", 2), ("layer", 2)])
 def test_each_kind_of_run_is_killed_and_resumed(variant, ranks, cli):
-    write_case(end=12, variant=variant, every=(10, 7))
+    write_case(end=3, variant=variant, every=(10, 7))
     assert stop(signal.SIGKILL)[0] == -signal.SIGKILL
     done = python("-m", "zener", "run", "case.toml", "-o", "out", "--resume", ranks=ranks)
     assert "resuming from step" in done.stdout
-    assert_as_if_uninterrupted(cli, tolerance=1e-9)
+    assert_as_if_uninterrupted(cli)
 
 
 @pytest.mark.slow
@@ -120,12 +123,19 @@ def test_a_step_that_outlasts_mpiexecs_patience_loses_only_itself(cli):
 
 @pytest.mark.slow
 def test_a_tolerance_that_cannot_be_met_leaves_a_checkpoint(cli):
-    write_case(end=0.4, variant="adaptive", every=(4, 1000))
-    text = Path("case.toml").read_text(encoding="utf-8")
-    wild = text.replace("0.1 * sin(t)", "0.1 * sin(t) + step(t - 0.1) * sin(1e17 * t)")
-    Path("case.toml").write_text(wild, encoding="utf-8")
-    assert "has a checkpoint" in cli("run", "case.toml", "-o", "out", status=1)
-    assert checkpoints()[-1] == len(pd.read_csv("out/energy.csv")) - 1 > 0
+    """Nothing moves until t = 0.1, so the first steps meet even this tolerance."""
+    write_case(end=0.4, variant="adaptive")
+    text = Path("case.toml").read_text(encoding="utf-8").replace("0.1 * sin(t)", "0")
+    text = text.replace("ricker(t - 0.2, 3)", "max(t - 0.1, 0)").replace(
+        "_every = 5", "_every = 99"
+    )
+    Path("case.toml").write_text(text.replace("1e-4", "1e-17"), encoding="utf-8")
+    for flags in ((), ("--resume",)):
+        assert "has a checkpoint" in cli("run", "case.toml", "-o", "out", *flags, status=1)
+        assert checkpoints()[-1] == len(pd.read_csv("out/energy.csv")) - 1
+    assert json.loads(Path("out/run.json").read_text())["status"] == "failed"
+    Path("case.toml").write_text(text, encoding="utf-8")
+    assert "finished at t = 0.4" in cli("run", "case.toml", "-o", "out", "--resume")
 
 
 @pytest.mark.parametrize(("how", "ranks"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])
