@@ -75,13 +75,14 @@ def write_summary(folder: Path, subject: Subject, field: Function, time: float, 
         if subject.sources:
             points = on_screen(np.array(subject.sources)).T
             axes["field"].plot(*points, "w*", mec="k", ms=12, clip_on=False)
-        if subject.reactions:
-            _draw_reactions(axes["reaction"], folder, subject, stride)
         [energy] = _sample(folder / ENERGY, 1, [0], stride)
         # The space keeps Matplotlib from hiding a name that starts with an underscore.
         legend = dict(zip([f" {n}" for n in receivers], axes[plots[0]].lines, strict=False))
+        if subject.reactions:
+            legend |= _draw_reactions(axes["reaction"], folder, subject, stride)
         legend |= _draw_energy(axes["energy"], energy)
-        figure.legend(legend.values(), legend, loc="lower center", ncols=min(len(legend), 6))
+        rows = 1 + sum(len(name) + 8 for name in legend) // 125
+        figure.legend(legend.values(), legend, loc="lower center", ncols=-(len(legend) // -rows))
         for plot in plots:
             _finish(axes[plot], energy["time"])
             if axes[plot].get_position().y0 == axes["energy"].get_position().y0:
@@ -132,7 +133,7 @@ def _draw_field(axes: Axes, picture: Picture, title: str, dimension: int) -> Non
     bar.ax.ticklabel_format(scilimits=(-3, 4))
 
 
-def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> None:
+def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> dict[str, Artist]:
     """Without the components that are next to nothing."""
     names = subject.reactions[:_MOST_REACTIONS]
     places = [subject.boundaries.index(name) for name in names]
@@ -146,7 +147,7 @@ def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> 
             if np.abs(values).max() >= 1e-3 * largest:
                 axes.plot(table["time"], values, style, color=colour, label=f"{key} on {name}"[:30])
     axes.set_ylabel("reaction")
-    axes.legend(fontsize=8)
+    return {line.get_label(): line for line in axes.lines}
 
 
 def _draw_energy(axes: Axes, table: Columns) -> dict[str, Artist]:
