@@ -242,3 +242,21 @@ def test_output_of_format_1_can_be_resumed(scheme, cli):
     ]
     assert (progress["scheme"], progress["points"]) == ("exponential", "cell")
     assert_as_if_uninterrupted(cli, first_reaction=0.08)
+
+
+@pytest.mark.slow
+def test_output_of_format_2_can_be_resumed(cli):
+    """Nor is this one. It is a bar that creeps under a load until t = 10, in adaptive steps."""
+    shutil.unpack_archive(Path(__file__).parents[1] / "format-2.zip")
+    Path("case.toml").write_text(Path("case.toml").read_text().replace("end = 3", "end = 20"))
+    assert "(t = 3)" in cli("run", "case.toml", "-o", "out", "--resume")
+    tip, energy, forces = (
+        pd.read_csv(f"out/{n}.csv") for n in ("receivers", "energy", "reactions")
+    )
+    t = tip["time"]
+    exact = 2 - np.exp(-t / 8) - (t > 10) * (2 - np.exp(-(t - 10) / 8))
+    assert t.iloc[[0, -1]].tolist() == [0, 20]
+    assert np.allclose(tip["ux"][t != 10], exact[t != 10], rtol=1e-4)
+    assert np.allclose(energy["stored"] + energy["dissipated"], energy["work"], rtol=1e-9)
+    assert forces["boundary"].tolist() == ["left", "grip"] * len(t)
+    assert len(list(ElementTree.parse("out/fields.pvd").iter("DataSet"))) == 3
