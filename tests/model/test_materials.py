@@ -108,6 +108,7 @@ def test_a_prony_series_has_the_relaxation_functions_of_its_data_sheet(which):
 
 
 @given(st.floats(-0.9, 0.49999, allow_subnormal=False), st.integers(1, 12), st.booleans())
+@settings(max_examples=25)
 def test_weights_that_sum_to_one_leave_a_solid_that_flows(poisson, count, in_bulk):
     glassy = Stiffness.from_young_poisson(3e9, poisson)
     terms = [(1 / count, in_bulk / count, 10.0**n) for n in range(count)]

@@ -12,8 +12,8 @@ from firedrake import MeshGeometry
 from pydantic import AfterValidator, Field, model_validator
 
 from zener.case.formulas import COMMA_HINT, is_reserved
-from zener.case.loads import BoundaryTable, InitialTable, LoadTable, SourceTable
-from zener.case.materials import MaterialTable
+from zener.case.keys.loads import BoundaryTable, InitialTable, LoadTable, SourceTable
+from zener.case.keys.materials import MaterialTable
 from zener.case.scope import Scope, beside, blame
 from zener.case.table_files import read_table
 from zener.case.values import CHOICE, ONE_OR_MORE, Count, Name, Number, Positive, Table
