@@ -201,6 +201,8 @@ class Simulation:
         level, energy, readings = scheme.level, None, None
         if isinstance(scheme, Scheme):
             energy = scheme.energy()
+            if energy and self._space.layer.exists:
+                advice.watch_layer(energy)
             displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
             readings = Readings(displacement, velocity, points.tensors(level.stress))
         level = level.copy() if copy else level

@@ -96,3 +96,9 @@ class Cells:
 def by_node(function: Function | Cofunction) -> Array:
     """All the values that this rank sees, halo included: (nodes, components). Collective."""
     return function.dat.data_ro_with_halos.reshape(-1, function.function_space().block_size)
+
+
+def point_keys(points: Array) -> np.ndarray:
+    """Each point as one value, to sort and to look up."""
+    rows = np.ascontiguousarray(points + 0.0)  # adding 0 turns -0 into 0
+    return rows.view(f"V{rows.itemsize * rows.shape[-1]}")[..., 0]

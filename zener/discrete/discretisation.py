@@ -45,6 +45,10 @@ class Discretisation:
         self.slopes = divergence_matrices(self.dimension, degree)
         self.layer = Layer(problem, cells, self.facets, self.medium)
         self.boundary = Boundary(problem, cells, self.facets, self.medium, self.layer, degree)
+        boundary, supports = self.boundary, self.boundary.supports
+        walls, mirrors = boundary.exterior & ~boundary.absorbing, np.zeros_like(supports.clamped)
+        mirrors[supports.facets] = ~supports.clamped[supports.facets]
+        self.layer.damp_waveguides(boundary.cell[walls], boundary.normals[walls], mirrors[walls])
         self.prestress = None
         if problem.prestress is not None:
             self.prestress = Prestress(problem.prestress, cells, self.medium, degree)

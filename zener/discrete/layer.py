@@ -4,22 +4,25 @@ For the Laplace parameter s, the point x goes to x + D(x) / (α + s). D is conti
 each cell, so the layer is matched on any mesh, and each of its cells stays a simplex.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from zener.discrete.arrays import Array, Indices, Mask
-from zener.discrete.cells import Cells
+from zener.discrete.cells import Cells, point_keys
 from zener.discrete.facets import Facets
 from zener.discrete.medium import Medium
-from zener.errors import InputError
+from zener.errors import InputError, Notice
 from zener.mesh.parts import boundary_facets, total
 from zener.model.conditions import Absorbing, describe
 from zener.model.problem import Problem
 
-_DECAY = 5.0  # the fastest wave, head on, falls by exp(-_DECAY) on its way through
-_SHIFT = 0.3  # α, in the fastest wave's crossings of the layer per unit time
+_DECAY = 6.5  # the fastest wave, head on, falls by exp(-_DECAY) on its way through
+_SHIFT = 0.6  # α, in the fastest wave's crossings of the layer per unit time
 _POWER = 3  # of the depth, in D
+_FRICTION = 0.15  # in a waveguide: the rate at which momentum is damped, over that of the stretch
+_ROUNDED = 0.01  # of the thickness: a vertex this near the layer's inner face is on it
 _ON_THE_PLANE = 1e-6  # of the mesh's size
 
 
@@ -42,7 +45,8 @@ class Layer:
             if isinstance(condition, Absorbing) and condition.layer:
                 for side in _sides(condition, condition.layer, cells, facets):
                     sides += [side] * _is_new(side, sides)
-        self.exists = bool(sides)
+        self.exists, self._comm = bool(sides), cells.comm
+        self._sides: list[tuple[_Side, Mask]] = []
         stretch, self.shift = np.zeros_like(cells.vertices), 0.0
         if sides:
             fastest = np.einsum("gii->gi", medium.stiffness())[:, :: cells.dimension + 1].max(
@@ -51,14 +55,34 @@ class Layer:
             speed = cells.comm.allreduce(np.sqrt(fastest / medium.density).max(), max)
             self.shift = _SHIFT * speed / max(side.thickness for side in sides)
         for side in sides:
-            depth = (cells.vertices @ side.normal - side.offset) / side.thickness + 1
-            depth = np.where(depth > _ON_THE_PLANE, depth, 0)
-            stretch += _DECAY * speed * depth[..., None] ** _POWER * side.normal
+            depths = _depths(side, cells)
+            stretch += _DECAY * speed * depths[..., None] ** _POWER * side.normal
+            self._sides.append((side, depths.max(axis=1) > 0))
+            _refuse_backward_waves(side, medium.stiffness()[np.unique(medium.group[self._sides[-1][1]])], cells)
         self.inside: Mask = np.abs(stretch).max(axis=(1, 2)) > 0
         self.cell: Indices = np.flatnonzero(self.inside)
         self.slopes: Array = stretch[self.cell].mT @ cells.gradients[self.cell]
         if sides and not total(cells.mesh, ~self.inside):
             raise InputError("the matched layer fills the whole mesh; make it thinner")
+        self.friction: Array = np.zeros(len(self.cell))
+
+    def damp_waveguides(self, cell: Indices, normals: Array, mirrors: Mask) -> None:
+        """Add friction between walls that face each other, given all the reflecting facets.
+
+        Some guided waves carry energy against their phase, and a matched layer would amplify them.
+        There are none between two `mirrors`, which are supports that leave a direction free.
+        """
+        for side, inside in self._sides:
+            walls = np.column_stack([normals, mirrors])[inside[cell]].round(1)
+            walls = np.unique(np.concatenate(self._comm.allgather(walls)), axis=0)
+            if (walls[walls[:, -1] == 0, :-1] @ walls[:, :-1].T < -0.5).any():
+                self.friction += _FRICTION * np.abs(side.normal @ self.slopes @ side.normal)
+                warnings.warn(
+                    f"the layer of {describe(side.condition)} ends a waveguide, where a matched "
+                    "layer is unstable; it has been given friction, and reflects a little",
+                    Notice,
+                    stacklevel=2,
+                )
 
 
 def _sides(condition: Absorbing, thickness: float, cells: Cells, facets: Facets) -> list[_Side]:
@@ -90,6 +114,40 @@ def _sides(condition: Absorbing, thickness: float, cells: Cells, facets: Facets)
         sides.append(_Side(condition, normal, normal @ centre, thickness))
         left &= ~on_plane
     return sides
+
+
+def _depths(side: _Side, cells: Cells) -> Array:
+    """Of each cell's vertices, from 0 to 1. A cell that reaches out of the layer is not in it."""
+    depth = (cells.vertices @ side.normal - side.offset) / side.thickness + 1
+    depth[np.abs(depth) < _ROUNDED] = 0
+    straddling = cells.vertices[(depth.min(axis=1) < 0) & (depth.max(axis=1) > 0)]
+    edge = np.concatenate(cells.comm.allgather(straddling))
+    depth[(depth < 0) | np.isin(point_keys(cells.vertices), point_keys(edge))] = 0
+    if total(cells.mesh, (depth == 0) & (cells.vertices @ side.normal > side.offset - _ROUNDED * side.thickness)):
+        raise InputError(
+            f"the matched layer of {describe(side.condition)} is thinner than the cells there; "
+            "make it two cells thick or more"
+        )
+    return depth
+
+
+def _refuse_backward_waves(side: _Side, stiffness: Array, cells: Cells) -> None:
+    """Bécache, Fauqueux and Joly's condition: along the normal, phase and energy go the same way."""
+    d, worst = cells.dimension, 0.0
+    kinds = (stiffness / stiffness[:, 1:2, 1:2]).round(1)
+    shapes = stiffness[np.unique(kinds, axis=0, return_index=True)[1]].reshape(-1, d, d, d, d)
+    directions = np.random.default_rng(0).normal(size=(500, d))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    for tensor in (shapes + shapes.mT) / 2:
+        squares, motions = np.linalg.eigh(np.einsum("ijkl,nj,nl->nik", tensor, directions, directions))
+        flux = np.einsum("ijkl,j,nim,nkm,nl->nm", tensor, side.normal, motions, motions, directions, optimize=True)
+        worst = min(worst, (flux * (directions @ side.normal)[:, None] / squares).min())
+    if cells.comm.allreduce(worst, min) < -0.01:
+        raise InputError(
+            f"{describe(side.condition)} cannot have a matched layer: in the anisotropic material "
+            "there, some waves carry energy against their phase, and the layer would amplify them. "
+            "Without `layer`, a dashpot serves any material"
+        )
 
 
 def _is_new(side: _Side, others: list[_Side]) -> bool:

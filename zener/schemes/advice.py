@@ -9,6 +9,7 @@ from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.rigid import RigidMotions
 from zener.errors import InputError
+from zener.schemes.energy import Energy
 from zener.solvers.bodies import require_balance
 
 _RESOLVED = 8  # steps in a period
@@ -58,12 +59,10 @@ def slowest_period(space: Discretisation, time_step: float) -> float:
     held = np.einsum("fii->fi", supports.held).reshape(-1, *boundary.shape[1:]).mean(axis=1) > 0.4
     places = boundary.positions[supports.facets].mean(axis=1)
     held, places = map(np.concatenate, zip(*space.comm.allgather((held, places)), strict=True))
-    # KDTree never ends on points at 0, once a kernel has made the processor flush subnormals.
-    origin = cells.bounds[0] - np.ptp(cells.bounds, axis=0)
     for axis in np.flatnonzero(held.any(axis=0)):
-        from scipy.spatial import KDTree  # noqa: PLC0415  (slow to import)
+        from zener.mesh.trees import search_tree  # noqa: PLC0415  (slow to import)
 
-        distances, _ = KDTree(places[held[:, axis]] - origin).query(cells.centres - origin)
+        distances, _ = search_tree(places[held[:, axis]]).query(cells.centres)
         reach[axis] = space.comm.allreduce(distances.max(), max)
     return 4 * reach.max() * np.sqrt(mass * compliance) / volume
 
@@ -93,6 +92,16 @@ class RingingWatch:
                 f"at step {step}, in vibrations that the step does not resolve; {_REMEDY}",
                 stacklevel=2,
             )
+
+
+def watch_layer(energy: Energy) -> None:
+    """Warn if the solid has gained energy from what should only take it."""
+    if energy.dissipated < -0.2 * (energy.kinetic + energy.stored):
+        warnings.warn(
+            "the matched layer gives the solid more energy than it took: it holds a load or initial "
+            "data, or it amplifies guided waves. Move it away, or absorb without `layer`",
+            stacklevel=3,
+        )
 
 
 def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:

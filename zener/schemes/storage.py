@@ -10,6 +10,7 @@ import numpy as np
 
 from zener.discrete.arrays import Array
 from zener.discrete.basis import to_nodes
+from zener.discrete.cells import point_keys
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.errors import InputError
@@ -38,9 +39,9 @@ def capture(space: Discretisation, levels: Sequence[Level]) -> Part:
 def restore(space: Discretisation, levels: Sequence[Level], parts: Iterable[Part]) -> None:
     """Take this rank's cells from the parts that any number of ranks captured. Collective."""
     ours, found = dict(capture(space, levels)), 0
-    keys = _keys(ours.pop("centres"))
+    keys = point_keys(ours.pop("centres").T)
     for part in parts:
-        _, here, there = np.intersect1d(keys, _keys(part["centres"]), return_indices=True)
+        _, here, there = np.intersect1d(keys, point_keys(part["centres"].T), return_indices=True)
         found += len(here)
         for key, stored in ours.items() if len(here) else ():
             stored[..., here] = part[key][..., there]
@@ -78,8 +79,3 @@ def _layout(
 
 def _components(values: Array, lead: int) -> int:
     return int(np.prod(values.shape[lead + 2 :]))
-
-
-def _keys(centres: Array) -> np.ndarray:
-    rows = np.ascontiguousarray(centres.T + 0.0)  # adding 0 turns -0 into 0
-    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()

@@ -69,8 +69,10 @@ def alike_cells(space: Discretisation) -> tuple[Indices, Indices] | None:
     cells, layer = space.cells, space.layer
     slopes = np.zeros((cells.count, cells.dimension**2))
     slopes[layer.cell] = layer.slopes.reshape(-1, slopes.shape[1])
+    friction = np.zeros((cells.count, 1))
+    friction[layer.cell, 0] = layer.friction
     edges = (cells.vertices[:, 1:] - cells.vertices[:, :1]).reshape(cells.count, -1)
-    rows = np.column_stack([space.medium.group, _rounded(edges), _rounded(slopes)])
+    rows = np.column_stack([space.medium.group, _rounded(edges), _rounded(np.hstack([slopes, friction]))])
     order = np.lexsort(rows.T)
     is_first = np.r_[True, np.diff(rows[order], axis=0).any(axis=1)]
     kind = np.empty(cells.count, dtype=np.intp)

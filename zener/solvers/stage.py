@@ -76,6 +76,7 @@ class Stage:
         inertia = self._rate**2 * density
         self._stretch = Stretch(space, length) if space.layer.exists else None
         shape = self._stretch or space.cells
+        inertia *= self._stretch.braking if self._stretch else 1
         self.cells = CellSolver(space, loss, gain, inertia, shape.gradients, shape.volumes)
 
         absorbing = np.flatnonzero(boundary.absorbing)
@@ -116,6 +117,9 @@ class Stage:
         if self._stretch:
             self._stretch.begin(start, push)
         held = boundary.supports.project(drive.displacement - start.facet_displacement)
+        if self._bodies:  # on a slope, the round-off of a long slide would strain the body
+            slid = np.abs(start.facet_displacement).max(axis=(1, 2), keepdims=True)
+            held[(np.abs(held) < 1e-13 * slid) & (drive.displacement == 0)] = 0
 
         if self._bodies and motion is not None:
             traction = self._take_out(motion, traction)
@@ -132,7 +136,7 @@ class Stage:
             motion = motion if self._bodies.moves else self._bodies.correct(moved, facets_moved)
             displacement, on_facets, rotation = self._motions.fields(motion)
             moved += displacement
-            facets_moved += on_facets
+            facets_moved += on_facets - boundary.supports.project(on_facets)
             end.rotation[:, 0] += rotation
         np.add(start.displacement, moved, out=end.displacement)
         np.add(start.facet_displacement, facets_moved, out=end.facet_displacement)

@@ -3,7 +3,7 @@
 With G = grad D and w = 1 / (α + s), the stretch has the Jacobian J = I + w G. The stretched
 gradient H, and the balance of momentum, are
 
-    H J = grad u,        ρ (det J v)' = div (σ cof J) + f.
+    H J = grad u,        ρ (det J v)' = div (σ cof J) + f - friction ρ det J v.
 
 Each factor w is a memory m of its argument x, with m' + α m = x. Over a stage of length h it is
 w x + kept m, for the numbers w = h / (1 + α h) and kept = 1 / (1 + α h). So the stage is that of a
@@ -32,17 +32,20 @@ class Stretch:
         self.volumes[self._cell] *= self._determinant[:, 0, 0]
 
         # det J and cof J as polynomials in w, by Faddeev and LeVerrier's recurrence.
-        self._volume_terms, flux_terms, term = [], [], np.eye(d)
+        volume_terms, flux_terms, term = [], [], np.eye(d)
         for power in range(1, d + 1):
             trace = np.einsum("cii->c", slopes.mT @ term)[:, None, None] / power
             term = trace * np.eye(d) - slopes.mT @ term
-            self._volume_terms.append(trace)
+            volume_terms.append(trace)
             flux_terms.append(term)
         to_stress = np.linalg.inv(inverse).mT / self._determinant  # the inverse of cof J
+        braked = 1 + length * layer.friction[:, None, None]
+        self.braking = np.ones(space.cells.count)  # of the inertia
+        self.braking[self._cell] = braked[:, 0, 0]
         self._from_strain = -w * slopes @ inverse
         self._from_stresses = [kept * _tail(flux_terms[i:-1], w) @ to_stress for i in range(d - 1)]
         self._from_velocities = [
-            self._volume_terms[i] - kept * _tail(self._volume_terms[i:], w) for i in range(d)
+            volume_terms[i] - braked * kept * _tail(volume_terms[i:], w) for i in range(d)
         ]
         self._momentum = space.density[self._cell, None, None] / length
 
