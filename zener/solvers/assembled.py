@@ -1,100 +1,71 @@
 """The facet system as a sparse matrix: factorised, or given to a preconditioner of the user's."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from firedrake.petsc import PETSc
 
-from zener.discrete.arrays import Indices
+from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.solvers.cells import CellSolver
 from zener.solvers.facets import FacetSystem, Numbering, Springs
 from zener.solvers.linear import ITERATIVE, LinearSolver, Options, cholesky, is_factorisation
 from zener.solvers.ordering import dissection
-from zener.solvers.patches import Elements, Elimination, alike_cells, merge
 from zener.solvers.sizes import factor_entries
 
 _BATCH_ENTRIES = 200_000
 _GAMG = {"pc_type": "gamg", "mg_levels_pc_type": "sor", "mg_levels_ksp_max_it": 1}
 
 
-def assembled_defaults(space: Discretisation, iterative: bool, options: Options) -> Options:
-    """The PETSc options that the user's own go on top of."""
-    if iterative:
-        return ITERATIVE | _GAMG
-    if not is_factorisation(options):  # one application of it would be no solve
-        return ITERATIVE
-    count, width = space.facets.space.dim(), space.boundary.shape[1] * space.dimension
-    entries = factor_entries(space.dimension, count / width, width)
-    return cholesky(space.comm, entries, block=width, ordered=True)
-
-
 class AssembledSystem(FacetSystem):
-    """Our own factorisation first condenses the patches that repeat in a 2D grid."""
+    """PETSc solves it. The user's `options` go on top of `defaults`."""
 
     def __init__(self, space: Discretisation, iterative: bool, options: Options) -> None:
         super().__init__(space)
-        self._options, self._defaults = options, assembled_defaults(space, iterative, options)
-        self._condenses = not iterative and "pc_type" not in options and space.dimension == 2
-        self._alike = alike_cells(space) if self._condenses else None
-        self._eliminations: list[Elimination] = []
+        self._options, self._ordered = options, False
+        self.defaults: Options = ITERATIVE | _GAMG if iterative else ITERATIVE
+        # One application of any other preconditioner would be no solve.
+        if not iterative and is_factorisation(options):
+            entries = factor_entries(space.dimension, space.facets.space.dim() / self._width, self._width)
+            self.defaults = cholesky(space.comm, entries, block=self._width, ordered=True)
+            self._ordered = "pc_factor_mat_ordering_type" in self.defaults
 
     def set_up(self, cells: CellSolver, springs: Sequence[Springs]) -> None:
         """Assemble, and factorise. A later call keeps the ordering and the factor's pattern."""
         space = self._space
-        slots: Indices = np.arange(len(self.values)).reshape(space.facets.local.shape)
-        groups: list[tuple[Indices, Callable[[slice], np.ndarray]]]
-        if self._alike is None:
-            groups = [(slots, partial(_own_matrices, cells, np.arange(len(slots))))]
-        else:
-            examples, kind = self._alike
-            elements = Elements(cells.matrices(examples), kind, slots)
-            merged, self._eliminations = merge(
-                elements, space.cells.vertices, space.facets.local.ravel()
-            )
-            groups = [(group.slots, group.matrices) for group in merged]
+        slots = np.arange(len(self.values)).reshape(space.cells.count, -1)
         if self.solver is None:
-            self._allocate([slots for slots, _ in groups])
-        self._matrix.zeroEntries()
-        for slots, matrices in groups:
-            batch = max(1, _BATCH_ENTRIES // (slots.shape[1] * self._width) ** 2)
-            for start in range(0, len(slots), batch):
-                part = slice(start, start + batch)
-                blocks = matrices(part)
+            places = dissection(space.cells.vertices, space.facets.local) if self._ordered else None
+            self._allocate([slots], places)
+
+        def batches() -> Iterator[tuple[Indices, Array]]:
+            count = 1 + space.cells.count * (slots.shape[1] * self._width) ** 2 // _BATCH_ENTRIES
+            for part in np.array_split(np.arange(len(slots)), min(count, len(slots))):
+                blocks = cells.matrices(part)
                 self._constrain(blocks, slots[part], springs)
-                self._insert(blocks, self._numbering.of_slot[slots[part]])
-        self._matrix.assemble()
-        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
-        if self.solver is None:
-            self.solver = LinearSolver(self._matrix, self._defaults, self._options)
-        else:
-            self.solver.update()
+                yield slots[part], blocks
+
+        self._assemble(batches())
 
     def solve(self) -> None:
-        """Through the patches' eliminations, and PETSc for what lies between them."""
-        assert self.solver
-        by_slot = self.values.reshape(len(self.values), -1)
-        for elimination in self._eliminations:
-            elimination.forward(by_slot)
+        """By PETSc."""
         self._zero_held()
-        self.solver.solve(self._numbering.sum_into(self._right_hand_side), self._solution)
-        self._numbering.spread(self._solution)
+        self._solve_assembled()
         self._zero_held()
-        for elimination in reversed(self._eliminations):
-            elimination.backward(by_slot)
 
     def streamed_bytes(self) -> float:
-        """The matrices that a direct solve reads: the factor twice, and those of the patches."""
-        assert self.solver
-        entries = self.solver.ksp.getPC().getFactorMatrix().getInfo()["nz_used"]
-        return 2 * 8 * entries + sum(elimination.nbytes for elimination in self._eliminations)
+        """The factor, twice."""
+        return 16 * self.solver.ksp.pc.getFactorMatrix().getInfo()["nz_used"] if self.solver else 0
 
-    def _allocate(self, groups: Sequence[Indices]) -> None:
+    def _solve_assembled(self) -> None:
+        assert self.solver
+        self.solver.solve(self._numbering.sum_into(self._right_hand_side), self._solution)
+        self._numbering.spread(self._solution)
+
+    def _allocate(self, groups: Sequence[Indices], places: Indices | None) -> None:
+        """For elements that have these rows of slots."""
         space, d = self._space, self._space.dimension
-        ordered = self._defaults.get("pc_factor_mat_ordering_type") == "natural"
-        places = dissection(space.cells.vertices, space.facets.local) if ordered else None
-        kept = np.concatenate([slots.ravel() for slots in groups])
+        kept = np.concatenate([np.empty(0, np.intp), *(slots.ravel() for slots in groups)])
         numbering = self._numbering = Numbering(space, self.values, kept, places)
         self._right_hand_side, self._solution = numbering.vector(), numbering.vector()
 
@@ -103,25 +74,29 @@ class AssembledSystem(FacetSystem):
         lengths = numbering.sum_into(self._right_hand_side)  # of the rows, at most
         rows, size = lengths.getSizes()
         room = [np.minimum(lengths.array_r, n).astype(PETSc.IntType) for n in (rows, size - rows)]
-        matrix = PETSc.Mat().createAIJ(((rows, size),) * 2, d, nnz=room, comm=space.comm)
-        if self._defaults["ksp_type"] != "preonly":  # multigrid builds its coarse spaces on these
-            self.values[:] = (space.facets.places @ space.cells.vertices[:, None]).reshape(
-                self.values.shape
-            )
-            positions = numbering.copy_into(numbering.vector())
-            matrix.setNearNullSpace(PETSc.NullSpace().createRigidBody(positions))
-        self._matrix = matrix
+        self._matrix = PETSc.Mat().createAIJ(((rows, size),) * 2, d, nnz=room if rows else (1, 1), comm=space.comm)
+        if self.defaults["ksp_type"] != "preonly":  # multigrid builds its coarse spaces on these
+            positions = space.facets.places @ space.cells.vertices[:, None]
+            self.values[:] = positions.reshape(self.values.shape)
+            rigid = PETSc.NullSpace().createRigidBody(numbering.copy_into(numbering.vector()))
+            self._matrix.setNearNullSpace(rigid)
 
-    def _insert(self, blocks: np.ndarray, facets: np.ndarray) -> None:
+    def _assemble(self, elements: Iterable[tuple[Indices, Array]]) -> None:
+        """From batches of rows of slots, and their matrices."""
         per_facet = self.values.shape[1]
-        if len(blocks) == 1:  # PETSc inserts a long row far faster if its columns are sorted
-            order = np.argsort(facets[0])
-            dofs = np.arange(blocks.shape[1]).reshape(len(order), -1)[order].ravel()
-            blocks, facets = blocks.take(dofs, 1).take(dofs, 2), facets[:, order]
-        nodes = (per_facet * facets[..., None] + np.arange(per_facet)).reshape(len(facets), -1)
-        nodes = nodes.astype(PETSc.IntType)
-        self._matrix.setValuesBlockedRCV(nodes, nodes, blocks.reshape(len(facets), -1), True)
-
-
-def _own_matrices(cells: CellSolver, numbers: Indices, part: slice) -> np.ndarray:
-    return cells.matrices(numbers[part])
+        self._matrix.zeroEntries()
+        for slots, blocks in elements:
+            facets = self._numbering.of_slot[slots]
+            if len(blocks) == 1:  # PETSc inserts a long row far faster if its columns are sorted
+                order = np.argsort(facets[0])
+                dofs = np.arange(blocks.shape[1]).reshape(len(order), -1)[order].ravel()
+                blocks, facets = blocks.take(dofs, 1).take(dofs, 2), facets[:, order]
+            nodes = (per_facet * facets[..., None] + np.arange(per_facet)).reshape(len(facets), -1)
+            nodes = nodes.astype(PETSc.IntType)
+            self._matrix.setValuesBlockedRCV(nodes, nodes, blocks.reshape(len(facets), -1), True)
+        self._matrix.assemble()
+        self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+        if self.solver is None:
+            self.solver = LinearSolver(self._matrix, self.defaults, self._options)
+        else:
+            self.solver.update()

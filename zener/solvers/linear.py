@@ -20,18 +20,18 @@ _MOST_CORRECTIONS = 30
 _REASONS = {
     value: name for name, value in vars(PETSc.KSP.ConvergedReason).items() if "_" in name[1:-2]
 }
-_NO_MEMORY = (
+NO_MEMORY = (
     'ran out of memory; use solver = "iterative", fewer cells, a lower degree or more machines'
 )
 _NO_ROOM = "outgrew the room that MUMPS set aside; raise the PETSc option mat_mumps_icntl_14"
-_SINGULAR = (
+SINGULAR = (
     "met a singular matrix; look for a part that hangs by a thread, for moduli more than 1e12 "
     "apart, and for numbers that overflow in these units"
 )
 _MUMPS_CAUSES = {
-    **dict.fromkeys((-5, -7, -13, -19), _NO_MEMORY),
+    **dict.fromkeys((-5, -7, -13, -19), NO_MEMORY),
     **dict.fromkeys((-8, -9, -11, -14, -17, -20), _NO_ROOM),
-    **dict.fromkeys((-6, -10, -40), _SINGULAR),
+    **dict.fromkeys((-6, -10, -40), SINGULAR),
 }
 
 
@@ -156,7 +156,7 @@ class LinearSolver:
         self.ksp.setUp()
         self.ksp.setUpOnBlocks()
         if self.ksp.pc.getFailedReason():
-            raise SolverError(f"the factorisation {self._factor_failure() or _SINGULAR}")
+            raise SolverError(f"the factorisation {self._factor_failure() or SINGULAR}")
 
     def _factor_failure(self) -> str | None:
         pc = self.ksp.pc
@@ -168,7 +168,7 @@ class LinearSolver:
             if code < 0:
                 return f"{_MUMPS_CAUSES.get(code, 'failed')} (MUMPS error {code})"
         out_of_memory = pc.getFailedReason() == PETSc.PC.FailedReason.FACTOR_OUTMEMORY
-        return _NO_MEMORY if out_of_memory else None
+        return NO_MEMORY if out_of_memory else None
 
     @contextmanager
     def _explained(self, what: str) -> Iterator[None]:
@@ -177,9 +177,9 @@ class LinearSolver:
         except PETSc.Error as error:
             text = _cause(error)
             known = {
-                "out of memory": _NO_MEMORY,
-                "too large": _NO_MEMORY,
-                "positive def": _SINGULAR,
+                "out of memory": NO_MEMORY,
+                "too large": NO_MEMORY,
+                "positive def": SINGULAR,
             }
             cause = self._factor_failure() or next(
                 (v for k, v in known.items() if k in text.lower()), None

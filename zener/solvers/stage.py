@@ -20,6 +20,7 @@ from zener.discrete.rigid import RigidMotions
 from zener.solvers.assembled import AssembledSystem
 from zener.solvers.bodies import FreeBodies
 from zener.solvers.cells import CellSolver
+from zener.solvers.condensed import CondensedSystem
 from zener.solvers.facets import FacetSystem, Springs
 from zener.solvers.linear import Options, with_environment
 from zener.solvers.multilevel import MultilevelSystem
@@ -63,6 +64,8 @@ class Stage:
         self.system: FacetSystem
         if method.multilevel:
             self.system = MultilevelSystem(space, method.options)
+        elif space.dimension == 2 and not (method.iterative or with_environment(method.options)):
+            self.system = CondensedSystem(space)
         else:
             self.system = AssembledSystem(space, method.iterative, method.options)
         self.length, self.factorisations = np.nan, 0
