@@ -65,15 +65,15 @@ class Fronts:
         uses = Counter([child for kind in self._kinds for child in kind[:2]] + self._root_kinds.tolist())
         kinds = np.array([[*kind, uses[number]] for number, kind in enumerate(self._kinds)])
         places = np.array(self._places, dtype=np.intp)
-        self.tiles = np.empty((self._tile_count, width, width))
+        self.tiles = np.empty((width // 2, self._tile_count, 2, width))
         self._unknowns = np.empty((self._facet_of_slot.max() + 1, width))
         left = [np.empty((width * len(slots),) * 2) for slots in self.roots]
         failure = self._code.factorise(
             _lapack(),
             address(kinds),
             *map(ctypes.c_long, (self._cell_kinds, len(kinds))),
-            *map(address, (places, matrices, self.tiles, self._root_kinds)),
-            ctypes.c_long(len(left)),
+            *map(address, (places, matrices, self.tiles)),
+            *(ctypes.c_long(self._tile_count), address(self._root_kinds), ctypes.c_long(len(left))),
             (ctypes.c_void_p * len(left))(*map(address, left)),
         )
         if failure:
@@ -96,7 +96,8 @@ class Fronts:
     def _arguments(self, values: Array) -> list[object]:
         fronts, members = self._arrays
         return [
-            *(address(fronts), ctypes.c_long(len(fronts)), address(members), address(self.tiles)),
+            *(address(fronts), ctypes.c_long(len(fronts)), address(members)),
+            *(address(self.tiles), ctypes.c_long(self._tile_count)),
             *(address(self._facet_of_slot), ctypes.c_long(len(values))),
             *(address(values), address(self._unknowns)),
         ]
