@@ -30,7 +30,9 @@ def pulled(material, stress, d=2, support="clamp", length=1.0):
     left = {
         "clamp": Displacement("left"),
         "roller": Roller("left"),
-        "none": Traction("left", along_x(d, (lambda t: -stress(t)) if callable(stress) else -stress)),
+        "none": Traction(
+            "left", along_x(d, (lambda t: -stress(t)) if callable(stress) else -stress)
+        ),
     }[support]
     return Problem(mesh_of(d, length), material, [left, Traction("right", along_x(d, stress))])
 

@@ -32,7 +32,7 @@ def results():
         "reference": list(
             measure_errors(paper.uniform(4, 1, 1), steps=4, solver="monolithic").values()
         ),
-        "exponential": readings(busy_problem()),
+        "exponential": readings(busy_problem(), scheme="exponential"),
         "newmark": readings(busy_problem(), scheme="newmark"),
         "strips": readings(busy_problem(mesh=box((0, 0), (1, 1), (34, 32)))),
         "patches": readings(busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))),

@@ -29,7 +29,9 @@ def solve(d: int, n: int, solver: str, poisson: float, steps: int, step: float) 
     ready = time.process_time()
     simulation.advance(steps)
     result = {"set_up_s": ready - began, "step_s": (time.process_time() - ready) / steps}
-    result["peak_gb"] = mesh.comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9)
+    result["peak_gb"] = mesh.comm.allreduce(
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    )
     if hasattr(simulation, "iterations"):
         result["iterations"] = simulation.iterations / steps
         if solver == "direct" and mesh.comm.size == 1:
@@ -42,4 +44,11 @@ def solve(d: int, n: int, solver: str, poisson: float, steps: int, step: float) 
 
 if __name__ == "__main__":
     dimension, size, name, ratio, count, *length = sys.argv[1:]
-    solve(int(dimension), int(size), name, float(ratio), int(count), float(*length or [1 / int(size)]))
+    solve(
+        int(dimension),
+        int(size),
+        name,
+        float(ratio),
+        int(count),
+        float(length[0]) if length else 1 / int(size),
+    )

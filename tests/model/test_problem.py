@@ -42,7 +42,10 @@ def simulate(problem=None, **options):
         ({"materials": {X < -1: ZENER}}, "holds at no cell centre"),
         ({"materials": {7: ZENER}}, "no region 7; it has: none"),
         ({"materials": [ZENER]}, "must be a Material or map"),
-        ({"materials": Material(1, UNIT, [Arm(UNIT, X - 0.5)])}, "positive and finite.*got -0"),
+        (
+            {"materials": Material(1, UNIT, [Arm(UNIT, X - 0.5)])},
+            "relaxation_time must be positive, got -0",
+        ),
         ({"boundaries": [Roller("lft")]}, r"no boundary 'lft'; it has: 'left' \(1\), 'right'"),
         ({"boundaries": [Roller(9)]}, "no boundary 9"),
         ({"boundaries": Roller(1)}, "must be a list of conditions"),

@@ -66,14 +66,18 @@ def test_a_vibration_is_followed_to_about_the_tolerance(tolerance):
 
 def test_a_rigid_motion_has_no_stress_to_measure_an_error_by():
     problem = Problem(bars.mesh_of(2), bars.solid(1e9), body_force=lambda t: (cos(t), 0))
-    simulation = Simulation(problem, time_step=1e-3, end_time=3, tolerance=1e-5, receivers=bars.ends(2))
+    simulation = Simulation(
+        problem, time_step=1e-3, end_time=3, tolerance=1e-5, receivers=bars.ends(2)
+    )
     assert simulation.run().receivers.displacement[0, 0] == pytest.approx(1 - np.cos(3), rel=1e-4)
     assert simulation.step < 60
 
 
 def test_it_goes_on_from_a_capture_as_if_it_had_not_stopped():
     def simulation():
-        return Simulation(bars.pulled(POLYMER, 1e6), receivers=bars.ends(2), **TWELVE_DECADES | {"end_time": 10})
+        return Simulation(
+            bars.pulled(POLYMER, 1e6), receivers=bars.ends(2), **TWELVE_DECADES | {"end_time": 10}
+        )
 
     whole, resumed = simulation(), simulation()
     whole.advance(7)

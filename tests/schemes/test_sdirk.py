@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from experiments.orders.__main__ import QUADRATIC, solution
 from tests import bars
 from tests.test_simulation import busy_problem
-from zener import PointForce, Problem, Simulation, Table, ZenerError
+from zener import PointForce, Problem, Simulation, Table
 from zener.schemes import tableau
 from zener.study.meshes import refined_square
 from zener.verification import measure_errors
@@ -64,7 +64,9 @@ def test_a_load_may_jump_at_any_time_within_a_step(onset, form):
         "table": Table([[onset, 0], [onset, 1e6]]),
         "ramp": lambda t: 1e6 * min_value(max_value(t - onset, 0) * 1e7, 1),
     }[form]
-    simulation = Simulation(bars.pulled(POLYMER, load), time_step=1, end_time=9, receivers=bars.ends(2))
+    simulation = Simulation(
+        bars.pulled(POLYMER, load), time_step=1, end_time=9, receivers=bars.ends(2)
+    )
     times, elongation = bars.history(simulation)
     exact = 1e6 * bars.creep(1e9, ARMS, times - onset) * (times > onset)
     assert elongation == pytest.approx(exact, rel=1e-3)
@@ -72,7 +74,9 @@ def test_a_load_may_jump_at_any_time_within_a_step(onset, form):
 
 def test_a_point_force_written_with_if_may_jump_too():
     def impulse(force):
-        problem = Problem(bars.mesh_of(2), bars.solid(1.0), point_forces=[PointForce((0.4, 0.1), force)])
+        problem = Problem(
+            bars.mesh_of(2), bars.solid(1.0), point_forces=[PointForce((0.4, 0.1), force)]
+        )
         state = Simulation(problem, time_step=1, end_time=2, scheme="sdirk4").run()
         return state.velocity.dat.data_ro.mean(axis=0)[0] / 4
 
@@ -125,7 +129,11 @@ def test_any_units_and_steps_give_the_uniform_stress(
     problem = bars.pulled(bars.solid(young, arms, density), table, 2, support, length)
     with warnings.catch_warnings(action="error", category=UserWarning):
         simulation = Simulation(
-            problem, time_step=step, end_time=4 * step, receivers=bars.ends(2, length), inertia=inertia
+            problem,
+            time_step=step,
+            end_time=4 * step,
+            receivers=bars.ends(2, length),
+            inertia=inertia,
         )
         times, elongation = bars.history(simulation)
     exact = strain * young * length * bars.creep(young, arms, times)

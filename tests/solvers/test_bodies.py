@@ -18,7 +18,11 @@ STEEL = Material(7800, Stiffness.from_young_poisson(2e11, 0.3))
 def test_a_body_slides_down_a_wall_as_newton_says(d, solver, scheme):
     drift = [0, 1e-3, 2e-3][:d]
     problem = Problem(
-        bars.mesh_of(d), STEEL, [Roller("left")], body_force=[0, -7800, 0][:d], initial_velocity=drift
+        bars.mesh_of(d),
+        STEEL,
+        [Roller("left")],
+        body_force=[0, -7800, 0][:d],
+        initial_velocity=drift,
     )
     options = {"scheme": scheme, "solver": solver, "receivers": bars.ends(d)}
     readings = Simulation(problem, time_step=1e5, end_time=4e5, **options).run().receivers
@@ -57,19 +61,26 @@ def test_each_piece_moves_by_its_own_load():
     x, _ = SpatialCoordinate(mesh)
     materials = {x < 1: bars.solid(1e9, density=1), x > 1: bars.solid(1e9, density=4)}
     simulation = Simulation(
-        Problem(mesh, materials, body_force=(2, 0)), time_step=1e3, end_time=2e3, receivers=[(0.5, 0.2), (2, 2.5)]
+        Problem(mesh, materials, body_force=(2, 0)),
+        time_step=1e3,
+        end_time=2e3,
+        receivers=[(0.5, 0.2), (2, 2.5)],
     )
     assert simulation.run().receivers.displacement[:, 0] == pytest.approx([4e6, 1e6])
 
 
 def test_without_inertia_a_free_body_needs_balanced_loads():
     balanced = bars.pulled(bars.solid(2.0, density=None), 1.0, support="none")
-    state = Simulation(balanced, time_step=1, end_time=1, inertia=False, receivers=bars.ends(2)).state()
+    state = Simulation(
+        balanced, time_step=1, end_time=1, inertia=False, receivers=bars.ends(2)
+    ).state()
     assert state.receivers.displacement == pytest.approx(np.array([[-0.25, 0], [0.25, 0]]))
 
     loads = [Roller("left"), Traction("right", lambda t: (5, 8 * t))]
     with pytest.raises(InputError, match=r"net force of \(0, 0.74\) and a moment of \(0\)"):
         Simulation(Problem(bars.mesh_of(2), STEEL, loads), time_step=1, end_time=1, inertia=False)
     couple = [Traction("left", (0, -4)), Traction("right", (0, 4))]
-    with pytest.raises(InputError, match=r"force of \(0, 0\) and a moment of \(1\) about \(0.5, 0.125"):
+    with pytest.raises(
+        InputError, match=r"force of \(0, 0\) and a moment of \(1\) about \(0.5, 0.125"
+    ):
         Simulation(Problem(bars.mesh_of(2), STEEL, couple), time_step=1, end_time=1, inertia=False)

@@ -10,6 +10,7 @@ from tests.test_simulation import busy_problem
 from zener import Problem, Simulation, box
 from zener.solvers.multilevel import DEFAULTS
 from zener.study import paper
+from zener.study.meshes import unstructured_square
 
 
 @pytest.fixture(scope="module")
@@ -30,18 +31,21 @@ def test_the_iterative_solver_equals_the_direct_one_in_3d(one_rank):
     assert close(one_rank["iterative"], one_rank["direct"])
 
 
-def test_condensing_patches_changes_nothing(one_rank):
-    problem = busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))
-    plain = solve_on_ranks.readings(problem, solver_parameters={"pc_type": "cholesky"})
-    assert plain != one_rank["patches"]  # they differ in round-off, as they are two computations
-    assert plain == pytest.approx(one_rank["patches"], rel=1e-10, abs=1e-12)
+@pytest.mark.parametrize("name", ["patches", "exponential"])
+def test_the_fronts_give_what_petsc_gives(name, one_rank):
+    problem = busy_problem(mesh=box((0, 0), (1, 1), (21, 26)) if name == "patches" else None)
+    options = {"scheme": "exponential"} if name == "exponential" else {}
+    plain = solve_on_ranks.readings(problem, solver_parameters={"pc_type": "cholesky"}, **options)
+    assert plain != one_rank[name]  # they differ in round-off, as they are two computations
+    assert plain == pytest.approx(one_rank[name], rel=1e-10, abs=1e-12)
 
 
-def test_one_rank_leaves_cholmod_only_the_edges_of_the_largest_patches():
-    problem = Problem(box((0, 0), (1, 1), (16, 16)), paper.solid())
-    ksp = Simulation(problem, time_step=1, end_time=1)._scheme.stage.system.solver.ksp
-    assert ksp.getPC().getFactorSolverType() == "cholmod"
-    assert ksp.getOperators()[0].getSize()[0] == 2 * 5 * 16 * 6
+def test_patches_that_are_alike_share_their_factor():
+    def stored(mesh):
+        simulation = Simulation(Problem(mesh, paper.solid()), time_step=1e-3, end_time=1)
+        return simulation._scheme.stage.system.streamed_bytes()
+
+    assert stored(box((0, 0), (1, 1), (16, 16))) < 0.4 * stored(unstructured_square(16))
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
@@ -49,7 +53,7 @@ def test_petsc_has_a_use_for_each_default_option(solver):
     """Only a user's options are checked in a run, so pass the defaults as such."""
     problem, options = solve_on_ranks.cube(), {"time_step": 1, "end_time": 1, "solver": solver}
     defaults = (
-        Simulation(problem, **options)._scheme.stage.system._defaults
+        Simulation(problem, **options)._scheme.stage.system.defaults
         if solver == "direct"
         else DEFAULTS
     )

@@ -58,7 +58,9 @@ class Layer:
             depths = _depths(side, cells)
             stretch += _DECAY * speed * depths[..., None] ** _POWER * side.normal
             self._sides.append((side, depths.max(axis=1) > 0))
-            _refuse_backward_waves(side, medium.stiffness()[np.unique(medium.group[self._sides[-1][1]])], cells)
+            _refuse_backward_waves(
+                side, medium.stiffness()[np.unique(medium.group[self._sides[-1][1]])], cells
+            )
         self.inside: Mask = np.abs(stretch).max(axis=(1, 2)) > 0
         self.cell: Indices = np.flatnonzero(self.inside)
         self.slopes: Array = stretch[self.cell].mT @ cells.gradients[self.cell]
@@ -123,7 +125,10 @@ def _depths(side: _Side, cells: Cells) -> Array:
     straddling = cells.vertices[(depth.min(axis=1) < 0) & (depth.max(axis=1) > 0)]
     edge = np.concatenate(cells.comm.allgather(straddling))
     depth[(depth < 0) | np.isin(point_keys(cells.vertices), point_keys(edge))] = 0
-    if total(cells.mesh, (depth == 0) & (cells.vertices @ side.normal > side.offset - _ROUNDED * side.thickness)):
+    if total(
+        cells.mesh,
+        (depth == 0) & (cells.vertices @ side.normal > side.offset - _ROUNDED * side.thickness),
+    ):
         raise InputError(
             f"the matched layer of {describe(side.condition)} is thinner than the cells there; "
             "make it two cells thick or more"
@@ -132,15 +137,25 @@ def _depths(side: _Side, cells: Cells) -> Array:
 
 
 def _refuse_backward_waves(side: _Side, stiffness: Array, cells: Cells) -> None:
-    """Bécache, Fauqueux and Joly's condition: along the normal, phase and energy go the same way."""
+    """A layer is stable only if, along its normal, phase and energy go the same way."""
     d, worst = cells.dimension, 0.0
     kinds = (stiffness / stiffness[:, 1:2, 1:2]).round(1)
     shapes = stiffness[np.unique(kinds, axis=0, return_index=True)[1]].reshape(-1, d, d, d, d)
     directions = np.random.default_rng(0).normal(size=(500, d))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     for tensor in (shapes + shapes.mT) / 2:
-        squares, motions = np.linalg.eigh(np.einsum("ijkl,nj,nl->nik", tensor, directions, directions))
-        flux = np.einsum("ijkl,j,nim,nkm,nl->nm", tensor, side.normal, motions, motions, directions, optimize=True)
+        squares, motions = np.linalg.eigh(
+            np.einsum("ijkl,nj,nl->nik", tensor, directions, directions)
+        )
+        flux = np.einsum(
+            "ijkl,j,nim,nkm,nl->nm",
+            tensor,
+            side.normal,
+            motions,
+            motions,
+            directions,
+            optimize=True,
+        )
         worst = min(worst, (flux * (directions @ side.normal)[:, None] / squares).min())
     if cells.comm.allreduce(worst, min) < -0.01:
         raise InputError(

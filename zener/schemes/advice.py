@@ -98,8 +98,8 @@ def watch_layer(energy: Energy) -> None:
     """Warn if the solid has gained energy from what should only take it."""
     if energy.dissipated < -0.2 * (energy.kinetic + energy.stored):
         warnings.warn(
-            "the matched layer gives the solid more energy than it took: it holds a load or initial "
-            "data, or it amplifies guided waves. Move it away, or absorb without `layer`",
+            "the matched layer gives the solid more energy than it took: it holds a load or "
+            "initial data, or it amplifies guided waves. Move it, or absorb without `layer`",
             stacklevel=3,
         )
 

@@ -82,7 +82,9 @@ class Exponential(Scheme):
     def _step_by_midpoint(self, old: Level, new: Level, drive: Drive) -> None:
         """The same rule in the form that carries a layer's memory: half a step, and on as far."""
         boundary, layer = self._space.boundary, self._space.layer
-        own = (boundary.exterior & ~boundary.absorbing & ~layer.inside[boundary.cell])[:, None, None]
+        own = (boundary.exterior & ~boundary.absorbing & ~layer.inside[boundary.cell])[
+            :, None, None
+        ]
         mean = Drive(
             combine(self._force, (0.5, old.force), (0.5, new.force)),
             (old.facet_displacement + drive.displacement) / 2,

@@ -26,7 +26,9 @@ class AssembledSystem(FacetSystem):
         self.defaults: Options = ITERATIVE | _GAMG if iterative else ITERATIVE
         # One application of any other preconditioner would be no solve.
         if not iterative and is_factorisation(options):
-            entries = factor_entries(space.dimension, space.facets.space.dim() / self._width, self._width)
+            entries = factor_entries(
+                space.dimension, space.facets.space.dim() / self._width, self._width
+            )
             self.defaults = cholesky(space.comm, entries, block=self._width, ordered=True)
             self._ordered = "pc_factor_mat_ordering_type" in self.defaults
 
@@ -74,7 +76,9 @@ class AssembledSystem(FacetSystem):
         lengths = numbering.sum_into(self._right_hand_side)  # of the rows, at most
         rows, size = lengths.getSizes()
         room = [np.minimum(lengths.array_r, n).astype(PETSc.IntType) for n in (rows, size - rows)]
-        self._matrix = PETSc.Mat().createAIJ(((rows, size),) * 2, d, nnz=room if rows else (1, 1), comm=space.comm)
+        self._matrix = PETSc.Mat().createAIJ(
+            ((rows, size),) * 2, d, nnz=room if rows else (1, 1), comm=space.comm
+        )
         if self.defaults["ksp_type"] != "preonly":  # multigrid builds its coarse spaces on these
             positions = space.facets.places @ space.cells.vertices[:, None]
             self.values[:] = positions.reshape(self.values.shape)

@@ -227,17 +227,20 @@ INLINE void respond(const Cells *cells, const Block *block, const lanes *inverse
     tractions(cells, block, stress, (void *)facets);
 }
 
-/* Replace the facet displacements by the tractions that they cause by themselves. */
-void product(const Cells *cells, double *slots)
+/* Add to `tractions` those that the displacements of the facets cause by themselves. */
+void product(const Cells *cells, const long *facet_of_slot, const double *displacements, double *tractions)
 {
     Block block;
-    lanes facets[SLOTS];
+    lanes facets[D + 1][NODES * D];
+    long facet[D + 1][LANES];
     for (long first = 0; first < cells->count; first += LANES) {
         enter(cells, NULL, first, cells->count, &block);
         block.volume = -block.volume;
-        load(SLOTS, slots, block.cell, facets);
-        respond(cells, &block, cells->inverses + first / LANES * PACKED, facets);
-        store(SLOTS, facets, block.cell, slots);
+        FOR(f, D + 1) FOR(lane, LANES) facet[f][lane] = facet_of_slot[block.cell[lane] * (D + 1) + f];
+        FOR(f, D + 1) load(NODES * D, displacements, facet[f], facets[f]);
+        respond(cells, &block, cells->inverses + first / LANES * PACKED, (lanes *)facets);
+        FOR(lane, cells->count - first < LANES ? cells->count - first : LANES)
+            FOR(f, D + 1) FOR(i, NODES * D) tractions[facet[f][lane] * NODES * D + i] += facets[f][i][lane];
     }
 }
 

@@ -72,9 +72,9 @@ class CellSolver:
         )
         return blocks
 
-    def product(self, slots: Array) -> None:
-        """Replace λ by the moments of σ n that it causes by itself."""
-        self._code.product(self._cells, address(slots))
+    def product(self, facets: Indices, displacements: Array, tractions: Array) -> None:
+        """Add the moments of σ n that λ causes by itself. Both are by facet, not by slot."""
+        self._code.product(self._cells, *map(address, (facets, displacements, tractions)))
 
     def sweep(
         self,

@@ -27,7 +27,9 @@ class CondensedSystem(AssembledSystem):
         stretch = np.zeros((cells.count, 5))
         stretch[layer.cell] = np.column_stack([layer.slopes.reshape(-1, 4), layer.friction])
         edges = (cells.vertices[:, 1:] - cells.vertices[:, :1]).reshape(cells.count, -1)
-        self._examples, self._shapes = _alike(space.medium.group, _rounded(edges), _rounded(stretch))
+        self._examples, self._shapes = _alike(
+            space.medium.group, _rounded(edges), _rounded(stretch)
+        )
         self._kinds, self._solves = np.empty(0, np.intp), 0
 
     @property
@@ -45,7 +47,9 @@ class CondensedSystem(AssembledSystem):
         blocks = cells.matrices(self._examples[self._shapes[chosen]])
         self._constrain(blocks, 3 * chosen[:, None] + np.arange(3), springs)
         variant = np.full(space.cells.count, -1)
-        variant[chosen] = _alike(self._shapes[chosen], _rounded(blocks.reshape(-1, blocks.shape[1] ** 2)))[1]
+        variant[chosen] = _alike(
+            self._shapes[chosen], _rounded(blocks.reshape(-1, blocks.shape[1] ** 2))
+        )[1]
         examples, kinds = _alike(self._shapes, variant)
         matrices = cells.matrices(self._examples[self._shapes[examples]])
         matrices[special[examples]] = blocks[np.searchsorted(chosen, examples[special[examples]])]

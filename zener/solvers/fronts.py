@@ -48,21 +48,28 @@ class Fronts:
         for pair in (np.column_stack([slots[inner], slots[inner + 1]]) // sides).tolist():
             first, second = map(self._find, pair)
             if first != second:
-                self._eliminate(first, second, set(self._around[first]).intersection(self._around[second]))
+                self._eliminate(
+                    first, second, set(self._around[first]).intersection(self._around[second])
+                )
 
         left = [c for c, patch in enumerate(self._patch) if c == patch and self._around[c]]
         self.roots: list[Indices] = [slots[first_slot[self._around[cell]]] for cell in left]
         self._root_kinds = np.array([self._kind[cell] for cell in left], dtype=np.intp)
         place = np.argsort(order)
         self._facet_of_slot = np.ascontiguousarray(place[facets.ravel()])
-        self._arrays = np.array(self._fronts, dtype=np.intp), place[np.array(self._members, dtype=np.intp)]
+        self._arrays = (
+            np.array(self._fronts, dtype=np.intp),
+            place[np.array(self._members, dtype=np.intp)],
+        )
         del self._known, self._around, self._fronts, self._members
 
     def factorise(self, matrices: Array) -> list[Array]:
         """From the matrix of each kind of cell. It returns the matrix of each root."""
         width = matrices.shape[1] // self._kinds[0][3]
         self._code = compiled(Path(__file__).with_suffix(".c"), WIDTH=width)
-        uses = Counter([child for kind in self._kinds for child in kind[:2]] + self._root_kinds.tolist())
+        uses = Counter(
+            [child for kind in self._kinds for child in kind[:2]] + self._root_kinds.tolist()
+        )
         kinds = np.array([[*kind, uses[number]] for number, kind in enumerate(self._kinds)])
         places = np.array(self._places, dtype=np.intp)
         self.tiles = np.empty((width // 2, self._tile_count, 2, width))
@@ -112,7 +119,9 @@ class Fronts:
     def _eliminate(self, first: int, second: int | None, inner: set[int]) -> None:
         """Join `second` to `first`, and eliminate the facets `inner`."""
         own = self._around[first]
-        both, other = (own, -1) if second is None else (own + self._around[second], self._kind[second])
+        both, other = (
+            (own, -1) if second is None else (own + self._around[second], self._kind[second])
+        )
         outer = [facet for facet in both if facet not in inner]
         front = [facet for facet in own if facet in inner] + outer
         places = list(map(dict(zip(front, range(len(front)), strict=True)).__getitem__, both))
@@ -134,7 +143,9 @@ def _lapack() -> ctypes.Array:
     """Pointers to the routines that SciPy offers to compiled code."""
     api = ctypes.pythonapi
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(("PyCapsule_GetPointer", api))
+    pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+        ("PyCapsule_GetPointer", api)
+    )
     routines = cython_lapack.__pyx_capi__ | cython_blas.__pyx_capi__
     capsules = [routines[routine] for routine in ("dpotrf", "dtrsm", "dsyrk")]
     return (ctypes.c_void_p * 3)(*(pointer(capsule, name(capsule)) for capsule in capsules))

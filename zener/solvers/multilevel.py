@@ -1,26 +1,25 @@
-"""The facet system without its matrix: conjugate gradients, with Jacobi and a coarse space.
+"""The facet system without its matrix: conjugate gradients, preconditioned by two levels.
 
-The matrix is applied by a pass over the cells. The preconditioner adds the inverse of each facet's
-own block to a solve in the continuous linear displacements. For a nearly incompressible solid the
-coarse space also has the normal flux through each facet, as Bernardi and Raugel's element does.
-Only a cell's net flux is stiff, so what is then left to Jacobi is soft, facet by facet.
+The matrix is applied by a pass over the cells. A cycle smooths by Jacobi on each facet's own block,
+corrects in the coarse space, and smooths again.
 """
 
+import ctypes
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
-from firedrake import FunctionSpace
 from firedrake.petsc import PETSc
 
-from zener.discrete.arrays import Array
+from zener.discrete.arrays import Array, Indices, address, compiled
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.supports import apply
+from zener.errors import SolverError
 from zener.solvers.cells import CellSolver
+from zener.solvers.coarse import BATCH, CoarseSpace, needs_fluxes
 from zener.solvers.facets import FacetSystem, Numbering, Springs
-from zener.solvers.linear import ITERATIVE, LinearSolver, Options, cholesky
-from zener.solvers.sizes import STIFF_IN_BULK, coarse_entries
+from zener.solvers.linear import ITERATIVE, SINGULAR, LinearSolver, Options
 
-_BATCH = 256
 DEFAULTS = ITERATIVE | {
     "ksp_norm_type": "natural",
     "ksp_guess_type": "fischer",  # start from the best combination of the last solutions
@@ -29,44 +28,55 @@ DEFAULTS = ITERATIVE | {
 
 
 class MultilevelSystem(FacetSystem):
-    """Each facet's inverse block is the one matrix of the fine level that is stored."""
+    """Of the fine level, only the inverse of each facet's block is stored."""
 
     def __init__(self, space: Discretisation, options: Options) -> None:
         super().__init__(space)
         self._options = options
         numbering = self._numbering = Numbering(space, self.values, np.arange(len(self.values)))
         self._right_hand_side, self._solution = numbering.vector(), numbering.vector()
-        self._operator = _Operator(self.values, numbering, self._held_slots, self._free)
+        self._facet_of_slot = space.facets.local.ravel()
+        self._cycle = _Cycle(space, self._facet_of_slot[self._held_slots], self._free)
         sizes = (self._solution.getSizes(),) * 2
-        self._matrix = PETSc.Mat().createPython(sizes, self._operator, comm=space.comm)
-        self._preconditioner: _Preconditioner | None = None
+        self._matrix = PETSc.Mat().createPython(sizes, self._cycle, comm=space.comm)
 
     def set_up(self, cells: CellSolver, springs: Sequence[Springs]) -> None:
         """Invert the facets' blocks, and factorise the coarse matrix."""
-        space, width, sides = self._space, self._width, self._space.dimension + 1
-        self._operator.cells = cells
-        self._operator.springs = [(self._boundary_slots[s.facets], s.matrices) for s in springs]
-        fluxes = _is_stiff_in_bulk(space, cells.stiffness)
-        if self._preconditioner is None or self._preconditioner.coarse.has_fluxes != fluxes:
-            self.solver = None
-            self._preconditioner = _Preconditioner(
-                space, self._numbering, fluxes, (self._held_slots, self._free)
-            )
-        blocks, coarse = self._preconditioner.blocks, self._preconditioner.coarse
-        blocks.zeroEntries()
-        coarse.matrix.zeroEntries()
-        for start in range(0, space.cells.count, _BATCH):
-            part = np.arange(start, min(start + _BATCH, space.cells.count))
+        space, width, sides, cycle = (
+            self._space,
+            self._width,
+            self._space.dimension + 1,
+            self._cycle,
+        )
+        cycle.cells = cells
+        cycle.springs = [
+            (self._facet_of_slot[self._boundary_slots[s.facets]], s.matrices) for s in springs
+        ]
+        fluxes = needs_fluxes(space, cells.stiffness)
+        if cycle.coarse is None or cycle.coarse.has_fluxes != fluxes:
+            cycle.coarse = CoarseSpace(space, fluxes, self._held_slots, self._free)
+        cycle.coarse.matrix.zeroEntries()
+        vector, blocks = _with_halo(space, width * width)
+        for start in range(0, space.cells.count, BATCH):
+            part = np.arange(start, min(start + BATCH, space.cells.count))
             slots = sides * part[:, None] + np.arange(sides)
             matrices = cells.matrices(part)
             self._constrain(matrices, slots, springs)
             own = np.einsum("csisj->csij", matrices.reshape(-1, sides, width, sides, width))
-            facets = self._numbering.of_slot[slots].reshape(-1, 1)
-            blocks.setValuesBlockedRCV(facets, facets, own.reshape(len(facets), -1), True)
-            coarse.add(part, matrices)
-        self._preconditioner.factorise()
+            for facet, block in zip(
+                self._facet_of_slot[slots].flat, own.reshape(slots.size, -1), strict=True
+            ):
+                blocks[facet] += block
+            cycle.coarse.add(part, matrices)
+        vector.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        cycle.invert(blocks[: space.facets.owned].reshape(-1, width, width))
+        vector.destroy()
+        del blocks
+        cycle.coarse.factorise()
         if self.solver is None:
-            self.solver = LinearSolver(self._matrix, DEFAULTS, self._options, self._preconditioner)
+            self.solver = LinearSolver(
+                self._matrix, DEFAULTS, self._options, _Preconditioner(cycle)
+            )
         else:
             self.solver.update()
 
@@ -79,174 +89,96 @@ class MultilevelSystem(FacetSystem):
         self._zero_held()
 
     def streamed_bytes(self) -> float:
-        """The inverse blocks."""
+        """The inverse blocks, twice."""
         return 8.0 * self._width * self._solution.getLocalSize()
 
 
-class _Operator:
-    """For PETSc: the product with a vector that is zero where it is held."""
+class _Cycle:
+    """The product with the matrix, as PETSc calls it, and the preconditioner."""
 
-    def __init__(self, values: Array, numbering: Numbering, held: np.ndarray, free: Array) -> None:
-        self._values, self._numbering, self._held, self._free = values, numbering, held, free
+    def __init__(self, space: Discretisation, held: Indices, free: Array) -> None:
+        self._held, self._free, width = held, free, free.shape[1]
+        self._facets, self._comm = (
+            np.ascontiguousarray(space.facets.local, dtype=np.intp),
+            space.comm,
+        )
+        self._in, self._displacements = _with_halo(space, width)
+        self._out, self._tractions = _with_halo(space, width)
+        self._code = compiled(Path(__file__).with_suffix(".c"), WIDTH=width)
+        self._factors = np.empty((space.facets.owned, width, width), dtype=np.float32)
+        # A cell couples d + 1 facets, which bounds the eigenvalues that Jacobi leaves.
+        self._weight = 1.95 / (space.dimension + 1)
         self.cells: CellSolver | None = None
-        self.springs: list[tuple[np.ndarray, Array]] = []
+        self.coarse: CoarseSpace | None = None
+        self.springs: list[tuple[Indices, Array]] = []
+
+    def invert(self, blocks: Array) -> None:
+        """Keep L⁻¹ of each block L Lᵀ: its square is definite even in single precision."""
+        singular = False
+        try:
+            for start in range(0, len(blocks), BATCH):
+                lower = np.linalg.cholesky(blocks[start : start + BATCH] / self._weight)
+                self._factors[start : start + BATCH] = np.linalg.inv(lower)
+        except np.linalg.LinAlgError:
+            singular = True
+        if self._comm.allreduce(singular, max):
+            raise SolverError(f"the preconditioner {SINGULAR}")
 
     def mult(self, _matrix: PETSc.Mat, vector: PETSc.Vec, out: PETSc.Vec) -> None:
+        self._product(vector).copy(out)
+
+    def precondition(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
+        assert self.coarse
+        out.zeroEntries()
+        self._smooth(residual, out)
+        self.coarse.correct(self._left(residual, out), out)
+        self._smooth(self._left(residual, out), out)
+
+    def _left(self, residual: PETSc.Vec, solution: PETSc.Vec) -> PETSc.Vec:
+        left = self._product(solution)
+        left.aypx(-1, residual)
+        return left
+
+    def _smooth(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
+        factors, count = (
+            ctypes.c_void_p(self._factors.ctypes.data),
+            ctypes.c_long(len(self._factors)),
+        )
+        with residual.getBuffer(readonly=True) as left, out as solution:
+            self._code.smooth(factors, count, address(np.asarray(left)), address(solution))
+
+    def _product(self, vector: PETSc.Vec) -> PETSc.Vec:
         assert self.cells
-        values = self._values
-        self._numbering.spread(vector)
-        pulls = [(slots, apply(matrices, values[slots])) for slots, matrices in self.springs]
-        self.cells.product(values)
-        for slots, pull in pulls:
-            values[slots] += pull
-        values[self._held] = apply(self._free, values[self._held])
-        self._numbering.sum_into(out)
+        given, found, held = self._displacements, self._tractions, self._held
+        vector.copy(self._in)
+        self._in.ghostUpdate()
+        given[held] = apply(self._free, given[held])
+        found[:] = 0
+        self.cells.product(self._facets, given, found)
+        for facets, matrices in self.springs:
+            found[facets] += apply(matrices, given[facets])
+        found[held] = apply(self._free, found[held])
+        self._out.stateIncrease()
+        self._out.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
+        return self._out
 
 
 class _Preconditioner:
-    """For PETSc: the sum of Jacobi by facet and the coarse correction."""
+    """The cycle as PETSc calls it."""
 
-    def __init__(
-        self,
-        space: Discretisation,
-        numbering: Numbering,
-        fluxes: bool,
-        supports: tuple[np.ndarray, Array],
-    ) -> None:
-        sizes, width = (numbering.vector().getSizes(),) * 2, supports[1].shape[1]
-        self.blocks = PETSc.Mat().createBAIJ(sizes, width, nnz=(1, 0), comm=space.comm)
-        self.coarse = _CoarseSpace(space, numbering, fluxes, *supports)
-
-    def factorise(self) -> None:
-        self.blocks.assemble()
-        self._inverses = self.blocks.invertBlockDiagonal()
-        self.coarse.factorise()
+    def __init__(self, cycle: _Cycle) -> None:
+        self._cycle = cycle
 
     def apply(self, _pc: PETSc.PC, residual: PETSc.Vec, out: PETSc.Vec) -> None:
-        count, width, _ = self._inverses.shape
-        np.matmul(
-            self._inverses,
-            residual.array_r.reshape(count, width, 1),
-            out=out.array_w.reshape(count, width, 1),
-        )
-        self.coarse.correct(residual, out)
+        self._cycle.precondition(residual, out)
 
 
-class _CoarseSpace:
-    """A displacement at each vertex, and perhaps a flux through each facet."""
-
-    def __init__(
-        self,
-        space: Discretisation,
-        numbering: Numbering,
-        fluxes: bool,
-        held_slots: np.ndarray,
-        free: Array,
-    ) -> None:
-        cells, facets, comm, d = space.cells, space.facets, space.comm, space.dimension
-        self._space, self.has_fluxes, self._free = space, fluxes, free
-        self._support_of_slot = np.full(facets.local.size, -1)
-        self._support_of_slot[held_slots] = np.arange(len(held_slots))
-
-        linear = FunctionSpace(space.mesh, "CG", 1)
-        owned = np.array(comm.allgather([linear.dof_dset.size, facets.owned * fluxes]))
-        before = np.cumsum(owned, axis=0) - owned
-        starts = before @ [d, 1]  # of each rank: its vertices, and then its facets
-
-        def numbered(numbers: np.ndarray, kind: int) -> np.ndarray:
-            rank = np.searchsorted(np.cumsum(owned[:, kind]), numbers, side="right")
-            within = numbers - before[rank, kind]
-            return starts[rank] + (d * owned[rank, 0] + within if kind else d * within)
-
-        vertices = numbered(linear.dof_dset.lgmap.indices[cells.nodes(linear)], 0)
-        columns = [(vertices[:, :, None] + np.arange(d)).reshape(cells.count, -1)]
-        columns += [numbered(facets.numbers, 1)] if fluxes else []
-        self._columns = np.hstack(columns).astype(PETSc.IntType)
-        size = (int(owned[comm.rank] @ [d, 1]), int(owned.sum(axis=0) @ [d, 1]))
-
-        pattern = PETSc.Mat().create(comm)
-        pattern.setSizes((size, size))
-        pattern.setType(PETSc.Mat.Type.PREALLOCATOR)
-        pattern.setUp()
-        for start in range(0, cells.count, _BATCH):
-            part = self._columns[start : start + _BATCH]
-            pattern.setValuesRCV(part, part, np.zeros((len(part), part.shape[1] ** 2)))
-        pattern.assemble()
-        self.matrix = PETSc.Mat().createAIJ((size, size), nnz=1, comm=comm)
-        pattern.preallocatorPreallocate(self.matrix)
-        pattern.destroy()
-        self._prolongation = self._make_prolongation(numbering, size)
-        self._residual, self._correction = self.matrix.createVecs()
-        self._solver: LinearSolver | None = None
-
-    def add(self, cells: np.ndarray, matrices: Array) -> None:
-        shapes, columns = self._shapes(cells), self._columns[cells]
-        blocks = (shapes.mT @ matrices @ shapes).reshape(len(cells), -1)
-        self.matrix.setValuesRCV(columns, columns, blocks, True)
-
-    def factorise(self) -> None:
-        self.matrix.assemble()
-        # The supports leave nothing of some functions, and make others depend on each other.
-        diagonal = self.matrix.getDiagonal()
-        largest = diagonal.max()[1]
-        diagonal.array[:] = np.where(
-            diagonal.array > 1e-20 * largest, diagonal.array * (1 + 1e-13), largest
-        )
-        self.matrix.setDiagonal(diagonal)
-        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
-        if self._solver is None:
-            space = self._space
-            entries = coarse_entries(space.dimension, self.matrix.getSize()[0], self.has_fluxes)
-            self._solver = LinearSolver(
-                self.matrix, cholesky(space.comm, entries), {}, prefix="coarse_"
-            )
-        else:
-            self._solver.update()
-
-    def correct(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
-        assert self._solver
-        self._prolongation.multTranspose(residual, self._residual)
-        self._solver.ksp.solve(self._residual, self._correction)
-        self._prolongation.multAdd(self._correction, out, out)
-
-    def _shapes(self, cells: np.ndarray) -> Array:
-        """The coarse functions on the facets of these cells, a column each."""
-        space, d = self._space, self._space.dimension
-        places = np.where(space.facets.places > 1e-12, space.facets.places, 0)
-        shapes = np.zeros((len(cells), d + 1, places.shape[1] * d, self._columns.shape[1]))
-        shapes[..., : (d + 1) * d] = np.kron(places, np.eye(d))
-        if self.has_fluxes:
-            # Both cells of a facet take its normal from the same corners, in the same order.
-            for side in range(d + 1):
-                corners = np.delete(space.cells.vertices[cells], side, axis=1)
-                edges = corners[:, 1:] - corners[:, :1]
-                normal = np.cross(*edges.swapaxes(0, 1)) if d == 3 else edges[:, 0, ::-1] * [1, -1]
-                normal /= np.linalg.norm(normal, axis=1, keepdims=True)
-                shapes[:, side, :, (d + 1) * d + side] = np.tile(normal, places.shape[1])
-        support = self._support_of_slot.reshape(-1, d + 1)[cells]
-        shapes[support >= 0] = self._free[support[support >= 0]] @ shapes[support >= 0]
-        return shapes.reshape(len(cells), -1, shapes.shape[-1])
-
-    def _make_prolongation(self, numbering: Numbering, size: tuple[int, int]) -> PETSc.Mat:
-        space, width, d = self._space, self._free.shape[1], self._space.dimension
-        fine = numbering.vector().getSizes()
-        matrix = PETSc.Mat().createAIJ((fine, size), nnz=(d + 1, d + 1), comm=space.comm)
-        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
-        matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
-        for start in range(0, space.cells.count, _BATCH):
-            part = np.arange(start, min(start + _BATCH, space.cells.count))
-            facets = numbering.of_slot.reshape(-1, d + 1)[part]
-            rows = (width * facets[..., None] + np.arange(width, dtype=facets.dtype)).reshape(
-                len(part), -1
-            )
-            matrix.setValuesRCV(
-                rows, self._columns[part], self._shapes(part).reshape(len(part), -1)
-            )
-        matrix.assemble()
-        return matrix
-
-
-def _is_stiff_in_bulk(space: Discretisation, stiffness: Array) -> bool:
-    d = space.dimension
-    bulk = stiffness[:, :: d + 1, :: d + 1].sum(axis=(1, 2)) / d**2
-    return space.comm.allreduce((bulk / stiffness[:, 1, 1]).max(), max) > STIFF_IN_BULK
+def _with_halo(space: Discretisation, width: int) -> tuple[PETSc.Vec, Array]:
+    """A vector over the facets, and its memory, which has a row for each facet that a rank sees."""
+    facets, nodes = space.facets, len(space.facets.mass)
+    ghosts = facets.space.dof_dset.lgmap.block_indices[nodes * facets.owned :: nodes] // nodes
+    values = np.zeros((facets.owned + len(ghosts), width))
+    size = (facets.owned * width, None)
+    return PETSc.Vec().createGhostWithArray(
+        ghosts, values.reshape(-1), size, width, space.comm
+    ), values
