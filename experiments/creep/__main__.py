@@ -16,8 +16,8 @@ def bar(n: int, scheme: str) -> dict[str, Any]:
     """The largest relative error of the elongation in n steps. The stress is uniform and exact."""
     spring = Stiffness.from_young_poisson(1.0, 0.0)
     solid = Material.prony(None, spring, [(RELAXING, RELAXING, 1.0)], moduli="instantaneous")
-    conditions = [Displacement("left"), Traction("right", (1.0, 0.0))]
-    problem = Problem(box((0, 0), (1, 1), (2, 2)), solid, conditions)
+    mesh = box((0, 0), (1, 1), (2, 2))
+    problem = Problem(mesh, solid, [Displacement("left"), Traction("right", (1.0, 0.0))])
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".* will ring")  # long steps are part of the comparison
         simulation = Simulation(
