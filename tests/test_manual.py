@@ -2,14 +2,16 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.conftest import ENVIRONMENT, ROOT
+from tests.conftest import ENVIRONMENT, ROOT, python
 from zener import __all__ as public_names
 from zener.case import schema
 from zener.case.values import Table
@@ -22,14 +24,44 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
-def test_the_python_examples_run(page, tmp_path, monkeypatch):
+def test_the_python_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec("\n".join(blocks(page, "python")), names)
+    exec("\n".join(blocks("docs/python.md", "python")), names)
     energy = names["state"].energy
     assert energy.dissipated > 0
     assert energy.kinetic + energy.stored + energy.dissipated == pytest.approx(energy.work)
+
+
+def type_in(commands, cli):
+    """Run the lines that call zener, none of which may warn."""
+    for program, *arguments in (shlex.split(line, comments=True) for line in commands.splitlines()):
+        assert program.endswith("zener")
+        assert "warning" not in cli(*arguments)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("example", ["creep", "seismic"])
+def test_the_readmes_examples_run_without_a_warning(example, cli):
+    [commands] = [block for block in blocks("README.md", "sh") if f"--example {example}" in block]
+    type_in(commands, cli)
+    assert Path(re.search(r"\S+/summary.png", commands)[0]).exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("number", "name"), [(0, "pipe"), (1, "quake")])
+def test_a_worked_problem_has_the_error_that_its_page_states(number, name, cli):
+    page = "docs/worked-problems.md"
+    shutil.copy(ROOT / "docs/pipe.inp", ".")
+    Path(f"{name}.toml").write_text(blocks(page, "toml")[number], "utf-8")
+    type_in("".join(block for block in blocks(page, "sh") if name in block), cli)
+    printed = python("-c", blocks(page, "python")[number]).stdout.strip()
+    assert f"It prints `{printed}`" in (ROOT / page).read_text("utf-8")
+    assert Path(f"{name}.png").exists()
+    if name == "pipe":
+        planes = pd.read_csv("pipe-output/reactions.csv").query("boundary != 'Bore'")
+        assert set(planes["boundary"]) == {"XSymm", "YSymm"}
+        assert (planes["fx"] + planes["fy"]).to_numpy() == pytest.approx(-40)
 
 
 def test_every_public_name_and_case_key_is_in_the_manual():

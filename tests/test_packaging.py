@@ -1,5 +1,6 @@
 import re
 import shutil
+import sys
 import tomllib
 import zipfile
 from pathlib import Path
@@ -32,6 +33,17 @@ def test_the_locks_satisfy_the_package():
         assert LOCKED[requirement.name] in requirement.specifier, requirement
 
 
+def test_every_library_that_is_imported_comes_with_the_package_or_with_firedrake():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {Requirement(line).name for line in project["dependencies"]} | {"pydantic_core"}
+    firedrake = {"firedrake", "FIAT", "h5py", "mpi4py", "petsc4py", "pyop2", "tsfc", "ufl"}
+    source = "".join(path.read_text("utf-8") for path in ROOT.glob("zener/**/*.py"))
+    imported = re.findall(r"^ *(?:import (\w+)|from (\w+)\S* import )", source, re.MULTILINE)
+    libraries = set(map("".join, imported)) - sys.stdlib_module_names - {"zener"}
+    assert "meshio" in libraries
+    assert libraries - declared - firedrake == set()
+
+
 def test_the_citation_names_this_version():
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == zener.__version__
 
@@ -41,6 +53,9 @@ def test_the_wheel_works_outside_the_checkout(tmp_path):
     [wheel] = tmp_path.glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         assert {Path(name).parts[0].split("-")[0] for name in archive.namelist()} == {"zener"}
+        kernels = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("zener/**/*.[ch]")}
+        assert kernels
+        assert kernels <= set(archive.namelist())
     shutil.unpack_archive(wheel, tmp_path / "site", "zip")
 
     def installed(module, *arguments):
