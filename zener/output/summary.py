@@ -166,6 +166,9 @@ def _draw_energy(axes: Axes, table: Columns) -> dict[str, Artist]:
 
 def _finish(axes: Axes, times: NDArray[np.float64]) -> None:
     """Time is logarithmic if the steps span decades, and would crowd the start of an even axis."""
+    low, high = axes.dataLim.intervaly
+    if high - low < 1e-7 * abs(high):  # a constant, whose round-off would fill the plot
+        axes.set_ylim(sorted([0, 1.2 * high]))
     axes.locator_params(nbins=5)
     axes.ticklabel_format(scilimits=(-3, 4))
     axes.grid(alpha=0.25)
