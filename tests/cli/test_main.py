@@ -105,7 +105,8 @@ def test_each_example_runs_at_a_small_size(example, cli):
     cli("new", "à voir/my case", "--example", example)
     assert "exists already" in cli("new", "à voir/my case", "--example", example, status=1)
     path = Path("à voir/my case.toml")
-    text = re.sub(r"cells = \[\d+, \d+\]", "cells = [6, 3]", path.read_text()).replace(
+    cells = [12, 5] if example == "seismic" else [6, 3]  # its matched layer must hold whole cells
+    text = re.sub(r"cells = \[\d+, \d+\]", f"cells = {cells}", path.read_text()).replace(
         "[6, 8, 6]", "[1, 8, 1]"
     )
     end = float(re.search(r"^end = (\S+)", text, re.MULTILINE)[1])
