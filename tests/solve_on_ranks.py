@@ -3,27 +3,57 @@
 import json
 from dataclasses import astuple
 
-from firedrake import COMM_WORLD
+from firedrake import COMM_WORLD, SpatialCoordinate
 
+from tests import rings
 from tests.test_simulation import busy_problem
-from zener import Displacement, Problem, Simulation, Traction, box
+from zener import (
+    Absorbing,
+    Displacement,
+    PointMoment,
+    Pressure,
+    Problem,
+    Roller,
+    Simulation,
+    Traction,
+    box,
+)
 from zener.study import paper
+from zener.study.meshes import unstructured_square
 from zener.verification import measure_errors
 
 
 def readings(problem, **options):
     d = problem.dimension
     points = [[0.5] * d, [0.9, 0.13, 0.4][:d], [1] * d]
-    state = Simulation(problem, time_step=0.1, end_time=0.5, receivers=points, **options).run()
+    state = Simulation(
+        problem, **{"time_step": 0.1, "end_time": 0.5, "receivers": points} | options
+    ).run()
     return [*astuple(state.energy), *(v for part in astuple(state.receivers) for v in part.ravel())]
 
 
-def cube():
+def cube(lam=1):
     conditions = [Displacement("left"), Traction("right", lambda t: (t, t, 0))]
-    return Problem(box((0, 0, 0), (1, 1, 1), (3, 3, 3)), paper.solid(), conditions)
+    return Problem(box((0, 0, 0), (1, 1, 1), (3, 3, 3)), paper.solid(lam), conditions)
+
+
+def two_rings():
+    """One turns in a curved roller, and nothing holds the other."""
+    mesh = rings.ring(2, 24)
+    (inner, outer), (x, y) = rings.sides(mesh), SpatialCoordinate(mesh)
+    loads = [Roller(outer), Traction(inner, lambda t: (-y * t, x * t))]
+    return Problem(mesh, paper.solid(), loads), Problem(mesh, paper.solid(), [Pressure(inner, 1)])
+
+
+def layered():
+    source = PointMoment((0.5, 0.5), lambda t: [[t, 0.2], [0.2, 0]])
+    sides = [Absorbing(["left", "bottom"], layer=0.3)]
+    return Problem(unstructured_square(10), paper.solid(), sides, point_forces=[source])
 
 
 def results():
+    turning, free = two_rings()
+    long = {"time_step": 1e3, "end_time": 2e3, "receivers": [(1.2, 1.4), (-1.5, 0)]}
     return {
         "table 2": list(
             measure_errors(paper.uniform(8, 15000, 3), ["e_p", "e_r"], steps=8).values()
@@ -36,6 +66,11 @@ def results():
         "newmark": readings(busy_problem(), scheme="newmark"),
         "strips": readings(busy_problem(mesh=box((0, 0), (1, 1), (34, 32)))),
         "patches": readings(busy_problem(mesh=box((0, 0), (1, 1), (21, 26)))),
+        "sdirk4": readings(busy_problem(), scheme="sdirk4"),
+        "turning": readings(turning, **long),
+        "free": readings(free, inertia=False, tolerance=1e-3, **long),
+        "layer": readings(layered()),
+        "incompressible": readings(cube(15000), solver="iterative"),
         "direct": readings(cube(), solver="direct"),
         "iterative": readings(cube(), solver="iterative"),
     }

@@ -202,7 +202,7 @@ class Simulation:
         if isinstance(scheme, Scheme):
             energy = scheme.energy()
             if energy and self._space.layer.exists:
-                advice.watch_layer(energy)
+                advice.watch_layer(self._space, energy)
             displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
             readings = Readings(displacement, velocity, points.tensors(level.stress))
         level = level.copy() if copy else level

@@ -1,6 +1,6 @@
-"""Seismograms of a point force in a solid with three arms, against the Green's function.
+"""Seismograms of point sources in a solid with three arms, against the Green's function.
 
-The medium, the source and the receiver are those of SPECFEM2D's viscoelastic amplitude benchmark,
+The medium, the force and the receiver are those of SPECFEM2D's viscoelastic amplitude benchmark,
 after Carcione, Kosloff and Kosloff (1988). Units are SI.
 """
 
@@ -8,9 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from zener import Absorbing, Arm, Material, PointForce, Problem, Simulation, Stiffness, box, ricker
+from zener import (
+    Absorbing,
+    Arm,
+    Material,
+    PointForce,
+    PointMoment,
+    Problem,
+    Simulation,
+    Stiffness,
+    box,
+    ricker,
+)
 from zener.study import Sweep
-from zener.verification import ricker_response
+from zener.verification import moment_response, ricker_response
 
 
 def plane(bulk: float, mu: float) -> Stiffness:
@@ -29,27 +40,36 @@ ROCK = Material(
 )
 RECEIVER, FREQUENCY = (500.0, 500.0), 18.0
 DELAY, END = 0.08, 0.45  # the wavelet's peak after the start, and the end after the peak
+MOMENT = np.array([[1.0, 0.3], [0.3, -0.5]])
 
 
-def run(n: int) -> dict[str, Any]:
-    """The relative L² misfits with n x n squares of degree 6 and 100 n steps."""
+def run(n: int, source: str) -> dict[str, Any]:
+    """The relative L² misfits with n x n squares of degree 6, and 8 n steps."""
+    sources: dict[str, PointForce | PointMoment] = {
+        "force": PointForce((0, 0), lambda t: (0, ricker(t - DELAY, FREQUENCY))),
+        "moment": PointMoment((0, 0), lambda t: (ricker(t - DELAY, FREQUENCY) * MOMENT).tolist()),
+    }
     problem = Problem(
-        box((-550, -550), (1050, 1050), (n, n)),
+        box((-300, -300), (900, 900), (n, n)),
         ROCK,
-        [Absorbing("on_boundary", FREQUENCY)],
-        point_forces=[PointForce((0, 0), lambda t: (0, ricker(t - DELAY, FREQUENCY)))],
+        [Absorbing("on_boundary", layer=200)],
+        point_forces=[sources[source]],
     )
     simulation = Simulation(
         problem,
-        time_step=(DELAY + END) / (100 * n),
+        time_step=(DELAY + END) / (8 * n),
         end_time=DELAY + END,
         degree=6,
+        scheme="sdirk4",
         receivers=[RECEIVER],
         energy=False,
     )
-    samples = [(s.time - DELAY, *s.receivers.displacement[0]) for s in simulation.states(n // 2)]
+    samples = [(s.time - DELAY, *s.receivers.displacement[0]) for s in simulation]
     times, computed = np.array(samples)[:, 0], np.array(samples)[:, 1:]
-    exact = ricker_response(ROCK, RECEIVER, (0, 1), FREQUENCY, times)
+    if source == "force":
+        exact = ricker_response(ROCK, RECEIVER, (0, 1), FREQUENCY, times)
+    else:
+        exact = moment_response(ROCK, RECEIVER, MOMENT, FREQUENCY, times)
     misfit = np.linalg.norm(computed - exact, axis=0) / np.linalg.norm(exact, axis=0)
     columns = ("time", "ux", "uy", "ux_exact", "uy_exact")
     traces = dict(zip(columns, (times, *computed.T, *exact.T), strict=True))
@@ -57,4 +77,4 @@ def run(n: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    Sweep(run, [4, 6, 18, 36]).main()
+    Sweep(run, [6, 8, 12, 24], [{"source": "force"}, {"source": "moment"}]).main()

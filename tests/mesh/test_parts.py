@@ -1,7 +1,9 @@
 import unicodedata
 
+import numpy as np
 import pytest
 from firedrake import (
+    COMM_WORLD,
     And,
     Function,
     Mesh,
@@ -12,6 +14,7 @@ from firedrake import (
 
 from zener import InputError, box
 from zener.mesh.parts import Names, boundary_facets, cell_vertices, check_mesh, give_names
+from zener.mesh.triangulation import Triangulation, distribute
 
 
 @pytest.mark.slow
@@ -46,3 +49,13 @@ def test_periodic_and_curved_meshes_are_refused_by_name(use):
     quadratic = Function(VectorFunctionSpace(straight, "CG", 2)).interpolate(straight.coordinates)
     with pytest.raises(InputError, match="higher order"):
         use(Mesh(quadratic))
+
+
+def test_a_boundary_that_is_partly_inside_is_warned_of():
+    square = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+    sides = {1: np.array([[0, 1], [1, 2]]), 2: np.array([[0, 1], [0, 2]])}
+    source = Triangulation(square, np.array([[0, 1, 2], [0, 2, 3]]), boundaries=sides)
+    mesh = distribute(source, COMM_WORLD)
+    with pytest.warns(UserWarning, match="also has facets inside") as caught:
+        assert [boundary_facets(mesh, number).sum() for number in sides] == [2, 1]
+    assert len(caught) == 1

@@ -97,3 +97,12 @@ def test_a_tolerance_below_round_off_stops_the_run_and_leaves_it_whole():
 def test_only_the_damped_scheme_adapts():
     with pytest.raises(InputError, match="needs the scheme"):
         Simulation(bars.pulled(POLYMER, 1e6), scheme="newmark", **TWELVE_DECADES)
+
+
+@pytest.mark.parametrize(
+    "load", [lambda t: t / (0.2131 - t) ** 2, lambda t: conditional(t > 0.2131, sin(1e17 * t), 0)]
+)
+def test_a_singular_load_stops_the_run(load):
+    problem = bars.pulled(bars.solid(1.0, density=None), load)
+    with pytest.raises(ToleranceError, match=r"t = 0\.213.*singular"):
+        Simulation(problem, time_step=0.01, end_time=1, tolerance=1e-2, inertia=False).run()

@@ -12,6 +12,8 @@ from zener.solvers.multilevel import DEFAULTS
 from zener.study import paper
 from zener.study.meshes import unstructured_square
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def one_rank():
@@ -22,9 +24,10 @@ def close(a, b):
     return np.abs(np.subtract(a, b)).max() < 1e-8 * np.abs(b).max()
 
 
-def test_two_ranks_equal_one(one_rank):
-    two_ranks = json.loads(python("-m", "tests.solve_on_ranks", ranks=2).stdout)
-    assert [name for name, values in one_rank.items() if not close(two_ranks[name], values)] == []
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_several_ranks_equal_one(ranks, one_rank):
+    several = json.loads(python("-m", "tests.solve_on_ranks", ranks=ranks).stdout)
+    assert [name for name, values in one_rank.items() if not close(several[name], values)] == []
 
 
 def test_the_iterative_solver_equals_the_direct_one_in_3d(one_rank):
@@ -72,3 +75,9 @@ def test_a_step_allocates_nothing_of_the_size_of_a_field(scheme):
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < simulation.state().displacement.dat.nbytes
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_memory_grows_neither_with_simulations_nor_with_factorisations(ranks):
+    growth = json.loads(python("-m", "tests.grow_on_ranks", ranks=ranks).stdout)
+    assert max(growth.values()) < 15e6, growth

@@ -38,6 +38,8 @@ class Prestress:
             self.out_of_plane = cells.read(Function(scalars).interpolate(whole[2, 2]))
         if not cells.comm.allreduce(np.isfinite(self.values.sum() + self.out_of_plane.sum()), min):
             raise InputError("prestress must be finite, but is NaN or infinite")
+        squares = (self.values**2).sum(axis=(1, 2, 3)) / medium.stiffness()[medium.group, 1, 1]
+        self.energy: float = cells.comm.allreduce(squares @ cells.volumes)  # its order of size
         if size == 2:
             rows = medium.out_of_plane.sum(axis=0)[:, None] @ pseudo_inverse(medium.stiffness())
             flat = self.values.reshape(cells.count, -1, 4)

@@ -1,6 +1,7 @@
 """The regions and boundaries of a mesh, by name or number."""
 
 import unicodedata
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -156,7 +157,22 @@ def boundary_facets(mesh: MeshGeometry, on: Side) -> NDArray[np.bool_]:
         parts.append(exterior_facets(mesh, number))
         if not total(mesh, parts[-1]):
             raise InputError(f"boundary {tag!r} has no facet on the outside of the mesh")
+        if number is not None and mesh.comm.allreduce(_has_inner_facets(mesh, number), max):
+            warnings.warn(
+                f"boundary {tag!r} also has facets inside the mesh, where no condition acts",
+                stacklevel=1,  # one place, so that it is shown once
+            )
     return np.logical_or.reduce(parts)
+
+
+def _has_inner_facets(mesh: MeshGeometry, number: int) -> bool:
+    plex = mesh.topology_dm
+    labels = ("Face Sets", number), ("interior_facets", 1)
+    if not all(plex.getStratumSize(*label) for label in labels):
+        return False
+    marked, inner = (plex.getStratumIS(*label).indices for label in labels)
+    first, end = plex.getHeightStratum(1)  # the labels also have the facets' corners
+    return any(first <= point < end for point in np.intersect1d(marked, inner).tolist())
 
 
 def _at_facet_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:

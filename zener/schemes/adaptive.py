@@ -22,6 +22,7 @@ _PATIENCE = 3  # steps at one length before a factorisation is spent on only dou
 _EVEN = 8  # up to this many steps before a stop are made equal
 _MOST_REJECTIONS = 16  # in a row
 _MOST_CRAWLING = 5000  # steps in a row, each so short that the end is 1e8 of them away
+_MOST_JUMPS = 20  # steps in a row that no shortening fits to the data
 _SMALL = 1e-3  # a field that has fallen below this part of its peak is measured against that
 _ROUND_OFF = 1e-14
 
@@ -38,6 +39,7 @@ class _Control:
     rung: int = 0
     steps_on_rung: int = 0
     crawling: int = 0
+    unresolved: int = 0
     rejections: int = 0
     peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
@@ -124,13 +126,27 @@ class Adaptive(Sdirk4):
             count = math.ceil((target - time) / length * (1 - 1e-9))
             length = (target - time) / count if count <= _EVEN else length
             end = target if count == 1 else time + length
-            if length < 1e-9 * max(time, self._first_step) or self._resolves_data(end):
+            samples = self._space.timeline.signals(time + (end - time) * (_SAMPLES + 1) / 2)
+            if self._resolves(samples):
+                control.unresolved = 0
                 return length, end
+            if length < 1e-9 * max(time, self._first_step):  # a jump that nothing announced
+                control.unresolved += 1
+                if (
+                    control.unresolved < _MOST_JUMPS
+                    and not (
+                        (np.abs(samples) > 1e4 * self._data_sizes) & (self._data_sizes > 0)
+                    ).any()
+                ):
+                    return length, end
+                raise ToleranceError(
+                    f"the tolerance {self._tolerance:g} cannot be met at t = {time:.6g}, where a "
+                    "load is singular, or varies faster than any step can follow"
+                )
             control.rung, control.steps_on_rung = self._rung(length / 2), 0
 
-    def _resolves_data(self, end: float) -> bool:
+    def _resolves(self, signals: Array) -> bool:
         """Whether the loads are near a cubic: the error estimate sees only five of their values."""
-        signals = self._space.timeline.signals(self.time + (end - self.time) * (_SAMPLES + 1) / 2)
         sizes = np.maximum(self._data_sizes, np.abs(signals).max(axis=0))
         return bool((np.abs(_OFF_CUBIC @ signals) <= max(10 * self._tolerance, 1e-8) * sizes).all())
 
@@ -160,8 +176,11 @@ class Adaptive(Sdirk4):
         self._solve(tableau.STARTS[-1] + tableau.ERROR, trial, drive)
         combine(trial.unknowns, (1, trial.unknowns), (-1, new.unknowns))
         errors = self._norms(trial.stress, trial.displacement)
-        sizes = np.maximum(self._sizes(old), self._sizes(new))
-        control.peaks = np.maximum(control.peaks, sizes).tolist()
+        before = self._sizes(old)
+        sizes = np.maximum(before, self._sizes(new))
+        # From rest, no step is accurate beside its own result, so the first attempt sets the scale.
+        peaks = np.maximum(control.peaks, before)
+        control.peaks = np.where(peaks > 0, peaks, sizes).tolist()
         scales = np.maximum(sizes, _SMALL * np.array(control.peaks))
         # A stress below the round-off of a rigid motion is noise, and likewise a displacement.
         stiffness = self._space.comm.allreduce(

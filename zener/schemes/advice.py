@@ -94,9 +94,10 @@ class RingingWatch:
             )
 
 
-def watch_layer(energy: Energy) -> None:
+def watch_layer(space: Discretisation, energy: Energy) -> None:
     """Warn if the solid has gained energy from what should only take it."""
-    if energy.dissipated < -0.2 * (energy.kinetic + energy.stored):
+    round_off = 1e-20 * space.prestress.energy if space.prestress else 0
+    if energy.dissipated < -0.2 * (energy.kinetic + energy.stored) - round_off:
         warnings.warn(
             "the matched layer gives the solid more energy than it took: it holds a load or "
             "initial data, or it amplifies guided waves. Move it, or absorb without `layer`",

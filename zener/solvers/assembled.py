@@ -9,7 +9,14 @@ from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.solvers.cells import CellSolver
 from zener.solvers.facets import FacetSystem, Numbering, Springs
-from zener.solvers.linear import ITERATIVE, LinearSolver, Options, cholesky, is_factorisation
+from zener.solvers.linear import (
+    ITERATIVE,
+    LinearSolver,
+    Options,
+    cholesky,
+    is_factorisation,
+    with_environment,
+)
 from zener.solvers.ordering import dissection
 from zener.solvers.sizes import factor_entries
 
@@ -30,6 +37,8 @@ class AssembledSystem(FacetSystem):
                 space.dimension, space.facets.space.dim() / self._width, self._width
             )
             self.defaults = cholesky(space.comm, entries, block=self._width, ordered=True)
+            if with_environment(options).get("pc_type") == "lu":  # which CHOLMOD cannot do
+                self.defaults = {"ksp_type": "preonly", "pc_factor_mat_solver_type": "mumps"}
             self._ordered = "pc_factor_mat_ordering_type" in self.defaults
 
     def set_up(self, cells: CellSolver, springs: Sequence[Springs]) -> None:

@@ -1,4 +1,4 @@
-"""The response of an unbounded viscoelastic solid, in plane strain, to a point force."""
+"""The response of an unbounded viscoelastic solid, in plane strain, to a point source."""
 
 from collections.abc import Sequence
 
@@ -32,6 +32,24 @@ def ricker_response(
     )
     phases = np.exp(2j * np.pi * np.outer(times, frequencies))
     return 2 / period * (phases @ (spectrum[:, None] * response)).real
+
+
+def moment_response(
+    material: Material,
+    offset: Sequence[float],
+    moment: ArrayLike,
+    peak_frequency: float,
+    times: ArrayLike,
+) -> NDArray[np.float64]:
+    """The same for the moment tensor `moment` * ricker(t), as a derivative by differences."""
+    step = 1e-4 * float(material.wave_speeds(0.0)[1]) / peak_frequency
+    responses = [
+        sign
+        * ricker_response(material, [*offset - sign * step * axis], force, peak_frequency, times)
+        for axis, force in zip(np.eye(2), np.transpose(moment), strict=True)
+        for sign in (1, -1)
+    ]
+    return np.sum(responses, axis=0) / (2 * step)
 
 
 def _harmonic_response(

@@ -1,0 +1,32 @@
+"""The choice of scheme, and the warnings of ringing."""
+
+import warnings
+
+import pytest
+
+from tests import bars
+from zener import Material, Problem, Roller, Simulation, Stiffness, box
+
+
+@pytest.mark.parametrize(("step", "scheme"), [(0.1, "exponential"), (2.0, "sdirk4")])
+def test_the_scheme_follows_the_slowest_vibration(step, scheme):
+    problem = bars.pulled(bars.solid(1.0), 1.0)  # its lengthwise period is 4
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        simulation = Simulation(problem, time_step=step, end_time=40)
+        simulation.run()
+    assert simulation.scheme == scheme
+    assert "period is about 5." in simulation.scheme_reason
+
+
+@pytest.mark.parametrize("scheme", ["exponential", "newmark"])
+def test_a_named_scheme_that_will_ring_is_warned_of(scheme):
+    with pytest.warns(UserWarning, match=f"{scheme} scheme will ring.*sdirk4"):
+        Simulation(bars.pulled(bars.solid(1e9), 1.0), time_step=1, end_time=1, scheme=scheme)
+
+
+def test_ringing_that_the_slowest_vibration_does_not_foretell_is_noticed():
+    rubber = Material(1, Stiffness.from_lame(1e6, 1))
+    problem = Problem(box((0, 0), (1, 1), (2, 2)), rubber, [Roller([1, 2, 3])], body_force=(0, -1))
+    simulation = Simulation(problem, time_step=0.05, end_time=1, scheme="exponential")
+    with pytest.warns(UserWarning, match="rings from step to step"):
+        simulation.run()
