@@ -9,6 +9,7 @@ from tests import bars, rings
 from tests.conftest import ENVIRONMENT
 from zener import (
     Absorbing,
+    Displacement,
     InputError,
     Material,
     Notice,
@@ -86,17 +87,22 @@ def test_a_moment_source_on_a_turned_unstructured_mesh(moment):
 
 
 @pytest.mark.slow
-def test_an_explosion_in_3d():
-    """In one octant, between rollers that stand for its mirror images."""
+def test_a_force_in_3d_gives_the_solution_of_stokes():
+    """In one octant, between supports that stand for its mirror images."""
     mesh, point = box((0, 0, 0), (3, 3, 3), (6, 6, 6)), np.array([1.3, 1.1, 0.9])
-    sides = [Roller(["left", "bottom", "back"]), Absorbing(["right", "top", "front"], layer=1)]
-    source = PointMoment((0, 0, 0), lambda t: ricker(t - 4, 0.3) * np.eye(3) / 8)
+    mirrors = [Displacement("left", (None, 0, 0)), Roller(["bottom", "back"])]
+    sides = [*mirrors, Absorbing(["right", "top", "front"], layer=1)]
+    source = PointForce((0, 0, 0), lambda t: (ricker(t - 6, 0.2) / 8, 0, 0))
     problem = Problem(mesh, ELASTIC, sides, point_forces=[source])
-    times, found = traces(problem, [point], time_step=0.3, end_time=10, solver="direct")
-    r, wavelet = np.linalg.norm(point), np.vectorize(lambda t: ricker(t + 1.2 - 4 - r / 1.8, 0.3))
-    rate = (wavelet(times + 1e-6) - wavelet(times - 1e-6)) / 2e-6
-    radial = (wavelet(times) / r**2 + rate / (1.8 * r)) / (4 * np.pi * 1.8**2)
-    assert misfit(found[:, 0], np.outer(radial, point / r)) < 0.02
+    times, found = traces(problem, [point], time_step=0.5, end_time=16, degree=3, solver="direct")
+    r, wavelet = np.linalg.norm(point), np.vectorize(lambda t: ricker(t + 1.2 - 6, 0.2))
+    along, delays = point * point[0] / r**2, np.linspace(r / 1.8, r, 99)
+    near = np.trapezoid(delays * wavelet(times[:, None] - delays), delays) / r**2
+    exact = (
+        np.outer(near, 3 * along - [1, 0, 0]) + np.outer(wavelet(times - r / 1.8), along) / 1.8**2
+    )
+    exact -= np.outer(wavelet(times - r), along - [1, 0, 0])
+    assert misfit(found[:, 0], exact / (4 * np.pi * r)) < 0.02
 
 
 @pytest.mark.slow

@@ -30,7 +30,7 @@ typedef struct {
     const double *gradients, *volumes, *inertia;
     const long *group, *place_in_layer;
     const double *springs, *losses; /* by group: C_eff and then gain E of each arm; loss of each */
-    lanes *inverses;                /* of the displacement's block, for each LANES cells */
+    lanes *factors;                /* of the displacement's block, for each LANES cells */
 } Cells;
 
 typedef struct {
@@ -168,8 +168,9 @@ static void add_response(const lanes *restrict spring, Tensor strain, int rotati
     }
 }
 
-/* The lower triangle of (inertia - div C_eff grad)^-1, which is symmetric and positive definite. */
-static void invert_block(const Cells *cells, const Block *block, lanes *inverse)
+/* inertia - div C_eff grad = L D L^T, as L by rows with 1 / D on its diagonal. An inverse would
+ * leave the cell out of balance by lambda / mu times as much round-off. */
+static void factorise_block(const Cells *cells, const Block *block, lanes *factor)
 {
     lanes unit[VECTOR], column[VECTOR];
     Tensor gradient, stress;
@@ -180,50 +181,57 @@ static void invert_block(const Cells *cells, const Block *block, lanes *inverse)
         add_response(block->spring, gradient, LOW, stress);
         add_divergence(cells, block, stress, (void *)column);
         column[i] += block->inertia;
-        memcpy(inverse + i * (i + 1) / 2, column, (i + 1) * sizeof(lanes));
+        memcpy(factor + i * (i + 1) / 2, column, (i + 1) * sizeof(lanes));
     }
-    FOR(k, VECTOR) { /* Gauss-Jordan in its symmetric form, which leaves minus the inverse */
-        FOR(i, VECTOR) column[i] = inverse[i < k ? k * (k + 1) / 2 + i : i * (i + 1) / 2 + k];
-        lanes pivot = 1 / column[k], *entry = inverse;
-        FOR(i, VECTOR) FOR(j, i + 1) *entry++ -= column[i] * pivot * column[j];
-        FOR(i, VECTOR) inverse[i < k ? k * (k + 1) / 2 + i : i * (i + 1) / 2 + k] = column[i] * pivot;
-        inverse[k * (k + 3) / 2] = -pivot;
+    FOR(i, VECTOR) {
+        lanes *row = factor + i * (i + 1) / 2;
+        FOR(j, i) { /* `column` has the row of L D */
+            const lanes *above = factor + j * (j + 1) / 2;
+            column[j] = row[j];
+            FOR(k, j) column[j] -= column[k] * above[k];
+            row[j] = column[j] * above[j];
+            row[i] -= column[j] * row[j];
+        }
+        row[i] = 1 / row[i];
     }
-    FOR(i, PACKED) inverse[i] = -inverse[i];
 }
 
 /* Add to `stress` the response to `gradient`, and find the displacement that balances `force`.
  * `gradient` then is that of the displacement alone. */
-static void balance(const Cells *cells, const Block *block, const lanes *inverse, Tensor gradient,
+static void balance(const Cells *cells, const Block *block, const lanes *factor, Tensor gradient,
                     lanes *force, Tensor stress, lanes *restrict moved)
 {
     add_response(block->spring, gradient, LOW, stress);
     add_divergence(cells, block, stress, (void *)force);
     FOR(i, VECTOR) {
-        lanes sum = {0};
-        FOR(j, i) sum += inverse[j] * force[j], moved[j] += inverse[j] * force[i];
-        moved[i] = sum + inverse[i] * force[i];
-        inverse += i + 1;
+        lanes sum = force[i];
+        FOR(j, i) sum -= factor[j] * force[j];
+        force[i] = sum, moved[i] = sum * factor[i];
+        factor += i + 1;
+    }
+    for (int i = VECTOR - 1; i > 0; i--) {
+        factor -= i + 1;
+        FOR(j, i) moved[j] -= factor[j] * moved[i];
     }
     cell_gradient(cells, block, (void *)moved, gradient);
     add_response(block->spring, gradient, LOW, stress);
 }
 
-void invert(const Cells *cells)
+void factorise(const Cells *cells)
 {
     Block block;
     for (long first = 0; first < cells->count; first += LANES) {
         enter(cells, NULL, first, cells->count, &block);
-        invert_block(cells, &block, cells->inverses + first / LANES * PACKED);
+        factorise_block(cells, &block, cells->factors + first / LANES * PACKED);
     }
 }
 
-INLINE void respond(const Cells *cells, const Block *block, const lanes *inverse, lanes *facets)
+INLINE void respond(const Cells *cells, const Block *block, const lanes *factor, lanes *facets)
 {
     Tensor gradient = {0}, stress = {0};
     lanes force[VECTOR] = {0}, moved[VECTOR];
     add_facet_gradient(cells, block, (void *)facets, gradient);
-    balance(cells, block, inverse, gradient, force, stress, moved);
+    balance(cells, block, factor, gradient, force, stress, moved);
     tractions(cells, block, stress, (void *)facets);
 }
 
@@ -238,7 +246,7 @@ void product(const Cells *cells, const long *facet_of_slot, const double *displa
         block.volume = -block.volume;
         FOR(f, D + 1) FOR(lane, LANES) facet[f][lane] = facet_of_slot[block.cell[lane] * (D + 1) + f];
         FOR(f, D + 1) load(NODES * D, displacements, facet[f], facets[f]);
-        respond(cells, &block, cells->inverses + first / LANES * PACKED, (lanes *)facets);
+        respond(cells, &block, cells->factors + first / LANES * PACKED, (lanes *)facets);
         FOR(lane, cells->count - first < LANES ? cells->count - first : LANES)
             FOR(f, D + 1) FOR(i, NODES * D) tractions[facet[f][lane] * NODES * D + i] += facets[f][i][lane];
     }
@@ -248,21 +256,21 @@ void product(const Cells *cells, const long *facet_of_slot, const double *displa
 void matrices(const Cells *cells, const long *chosen, long count, double *out)
 {
     Block block;
-    lanes facets[SLOTS], *inverse = malloc(PACKED * sizeof(lanes));
+    lanes facets[SLOTS], *factor = malloc(PACKED * sizeof(lanes));
     for (long first = 0; first < count; first += LANES) {
         enter(cells, chosen, first, count, &block);
         block.volume = -block.volume;
-        invert_block(cells, &block, inverse);
+        factorise_block(cells, &block, factor);
         FOR(row, SLOTS) {
             long rows[LANES];
             FOR(lane, LANES) rows[lane] = (first + lane < count ? first + lane : count - 1) * SLOTS + row;
             memset(facets, 0, sizeof facets);
             facets[row] += 1;
-            respond(cells, &block, inverse, facets);
+            respond(cells, &block, factor, facets);
             store(SLOTS, facets, rows, out);
         }
     }
-    free(inverse);
+    free(factor);
 }
 
 /* The offsets of those of the block's cells that are in the layer. Whether there are any. */
@@ -353,7 +361,7 @@ void sweep(const Cells *cells, const Fields *io)
         add_facet_gradient(cells, &block, (void *)facets, gradient);
         if (io->new_stress) memcpy(whole, gradient, sizeof whole);
 
-        balance(cells, &block, cells->inverses + first / LANES * PACKED, gradient, force, stress, moved);
+        balance(cells, &block, cells->factors + first / LANES * PACKED, gradient, force, stress, moved);
 
         if (io->moved) store(VECTOR, moved, block.cell, io->moved);
         if (!io->new_stress) {

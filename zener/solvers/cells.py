@@ -7,7 +7,7 @@ For a facet displacement λ, the changes s, u and r in one cell satisfy
 
 In an orthonormal basis the first line gives s outright, from reference matrices and the gradients
 of the cell's barycentric coordinates, and r takes the skew part of the modes of P_(k-1). Only the
-inverse of the displacement's block is stored. The stress goes first because that block is positive
+factor of the displacement's block is stored. The stress goes first because that block is positive
 definite for every step and in any units, whereas C⁻¹ + divᵀ div / inertia loses C⁻¹ in round-off.
 """
 
@@ -52,15 +52,15 @@ class CellSolver:
         place_in_layer = np.full(count, -1)
         place_in_layer[space.layer.cell] = np.arange(len(space.layer.cell))
         springs = np.concatenate([self.stiffness[None], gain[..., None, None] * medium.arms])
-        inverses = np.empty((-(-count // _LANES), low * d * (low * d + 1) // 2, _LANES))
+        factors = np.empty((-(-count // _LANES), low * d * (low * d + 1) // 2, _LANES))
         members = [
             *(-d * facets.mass @ facets.traces, space.slopes, gradients, volumes, inertia),
-            *(medium.group, place_in_layer, _packed(springs, d), loss, inverses),
+            *(medium.group, place_in_layer, _packed(springs, d), loss, factors),
         ]
         self._members = [np.ascontiguousarray(member) for member in members]
         counts = [count, medium.arm_count, len(self.stiffness)]
         self._cells = _structure(*counts, *(address(member).value for member in self._members))
-        self._code.invert(self._cells)
+        self._code.factorise(self._cells)
         self.nbytes = sum(member.nbytes for member in self._members)
 
     def matrices(self, cells: Indices) -> Array:

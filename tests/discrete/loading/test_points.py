@@ -7,6 +7,7 @@ from firedrake import Constant, SpatialCoordinate, as_vector, conditional, cos, 
 from zener import (
     InputError,
     Material,
+    Notice,
     PointForce,
     PointMoment,
     Problem,
@@ -93,3 +94,10 @@ def test_a_moment_must_be_symmetric():
     )
     with pytest.raises(InputError, match="must be symmetric"):
         Simulation(problem, time_step=0.1, end_time=1)
+
+
+def test_a_moment_on_the_boundary_gives_a_notice():
+    sources = [PointMoment(at, np.eye(2)) for at in ((0.5, 0.5), (0.43, 0.61), (0.5, 1))]
+    with pytest.warns(Notice, match=r"\[0.5, 1\] has cells on one side") as caught:
+        Discretisation(Problem(box((0, 0), (1, 1), (8, 8)), SOLID, point_forces=sources), 2)
+    assert len(caught) == 1

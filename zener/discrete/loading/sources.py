@@ -1,16 +1,17 @@
 """Point forces and moment tensors, as forces in U_h."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
-from zener.discrete.arrays import Array
+from zener.discrete.arrays import Array, Indices
 from zener.discrete.cells import Cells
 from zener.discrete.loading.loads import When, terms
 from zener.discrete.loading.points import Points
 from zener.discrete.loading.timeline import History
-from zener.errors import InputError
+from zener.errors import InputError, Notice
 from zener.model.conditions import PointForce, Source
 
 
@@ -33,6 +34,8 @@ class Sources:
             point = points(f"a {name}", [source.at], gradients=len(shape) == 2)
             weights = point.weights[:, 1:] if len(shape) == 2 else point.weights
             self._shapes.append((point.cell, weights.mT / cells.volumes[point.cell, None, None]))
+            if len(shape) == 2:
+                _notice_one_side(source, cells, point.cell)
             function = given if callable(given) else partial(_constant, given)
             name = f"the {name} at {list(source.at)}"
             self.histories.append(History(function, partial(_strength, name, function, shape)))
@@ -42,6 +45,18 @@ class Sources:
         for (cell, shape), history in zip(self._shapes, self.histories, strict=True):
             strength = sum(weight * history.values(time) for weight, time in terms(when))
             force[cell] += shape @ np.atleast_2d(strength)
+
+
+def _notice_one_side(source: Source, cells: Cells, patch: Indices) -> None:
+    offsets = np.concatenate(cells.comm.allgather(cells.centres[patch] - source.at))
+    lean = offsets.mean(axis=0)
+    if (offsets @ lean > 0).mean() > 0.9:
+        warnings.warn(
+            f"the moment source at {list(source.at)} has cells on one side only, and its waves "
+            "can be several percent off; keep it a cell away from the boundary",
+            Notice,
+            stacklevel=2,
+        )
 
 
 def _constant(value: object, _time: float) -> object:
