@@ -115,5 +115,5 @@ def test_a_student_adds_an_experiment_and_make_knows_what_it_depends_on(tmp_path
     assert steps_after_changing("zener/run/stepping.py") == (False, False)
     assert steps_after_changing("zener/report/plots.py") == (False, True)
     assert steps_after_changing("experiments/my_solid/outputs.py") == (False, True)
-    assert steps_after_changing("zener/solvers/facets.py") == (True, True)
+    assert steps_after_changing("zener/solvers/facets/fronts.c") == (True, True)
     assert steps_after_changing("zener/formulation.py") == (True, True)

@@ -174,7 +174,7 @@ class Simulation:
     @property
     def iterations(self) -> int:
         """Of the linear solver so far; a direct solve counts as one."""
-        return self._scheme.stage.system.iterations if isinstance(self._scheme, Scheme) else 0
+        return self._scheme.stage.iterations if isinstance(self._scheme, Scheme) else 0
 
     @property
     def streamed_bytes(self) -> float:

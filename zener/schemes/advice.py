@@ -7,10 +7,10 @@ import numpy as np
 from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
-from zener.discrete.rigid import RigidMotions
 from zener.errors import InputError
 from zener.schemes.energy import Energy
 from zener.solvers.bodies import require_balance
+from zener.solvers.rigid import RigidMotions
 
 _RESOLVED = 8  # steps in a period
 _REMEDY = 'use the scheme "sdirk4", which takes any step, or a shorter step'

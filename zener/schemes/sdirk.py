@@ -1,6 +1,7 @@
 """The damped scheme of order 4. Each of its five stages is backward Euler over Δt / 4."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -12,7 +13,6 @@ from zener.discrete.loading.loads import When
 from zener.schemes import tableau
 from zener.schemes.energy import DampedEnergy, Energy
 from zener.schemes.scheme import Scheme
-from zener.schemes.start import Start
 from zener.solvers.stage import Drive, Method
 
 _JUST_BEFORE = 1 - 1e-13  # a load that jumps at the end of a step belongs to the next one
@@ -22,15 +22,9 @@ class Sdirk4(Scheme):
     """It takes any step, and a load that comes on at once: what it cannot resolve, it damps."""
 
     def __init__(
-        self,
-        space: Discretisation,
-        time_step: float,
-        method: Method,
-        *,
-        start: Start | None,
-        energy: bool,
+        self, space: Discretisation, time_step: float, method: Method, **options: Any
     ) -> None:
-        super().__init__(space, time_step, method, start=start, energy=energy)
+        super().__init__(space, time_step, method, **options)
         self._stages = [space.new_level() for _ in tableau.C]
         self._set_step(time_step)
 

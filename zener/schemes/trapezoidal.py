@@ -18,7 +18,7 @@ from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.schemes.advice import RingingWatch
 from zener.schemes.scheme import Scheme
-from zener.schemes.start import Start, given_level
+from zener.schemes.start import given_level
 from zener.solvers.stage import Drive, Method
 
 
@@ -31,11 +31,10 @@ class Exponential(Scheme):
         time_step: float,
         method: Method,
         *,
-        start: Start | None,
-        energy: bool,
         watch: bool,
+        **options: Any,
     ) -> None:
-        super().__init__(space, time_step, method, start=start, energy=energy)
+        super().__init__(space, time_step, method, **options)
         times = space.medium.relaxation_times
         self._loss = self.loss(time_step / times)
         self._gain = self._loss * times / time_step
@@ -43,7 +42,11 @@ class Exponential(Scheme):
         self.stage.set_length(length, self._loss / (1 + space.layer.exists), self._gain)
         self._spare = space.new_level()
         self._force, self._velocity = space.zeros(space.vectors), space.zeros(space.vectors)
-        if method.inertia and not start and space.comm.allreduce(int(self.level.stress.any())):
+        if (
+            method.inertia
+            and not self._start
+            and space.comm.allreduce(int(self.level.stress.any()))
+        ):
             self._make_admissible(self.level)
         self._watch = RingingWatch(space, self.level) if watch else None
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
-from zener.discrete.rigid import RigidMotions
 from zener.discrete.supports import apply
 from zener.errors import InputError
+from zener.solvers.rigid import RigidMotions
 
 _BALANCED = 1e-6  # without inertia, a net load up to this part of all the loads is their rounding
 

@@ -9,6 +9,8 @@ and on the boundary either λ + dλ given, or (σ + dσ) n + Z dλ / h = tractio
 loss = h / (h + ω) and gain = loss ω / h, that is backward Euler.
 """
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,17 +18,20 @@ import numpy as np
 from zener.discrete.arrays import Array, combine
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
-from zener.discrete.rigid import RigidMotions
-from zener.solvers.assembled import AssembledSystem
+from zener.discrete.supports import apply
 from zener.solvers.bodies import FreeBodies
 from zener.solvers.cells import CellSolver
-from zener.solvers.condensed import CondensedSystem
-from zener.solvers.facets import FacetSystem, Springs
+from zener.solvers.facets.assembled import AssembledSystem
+from zener.solvers.facets.condensed import CondensedSystem
+from zener.solvers.facets.multilevel import MultilevelSystem
+from zener.solvers.facets.system import FacetSystem, Springs
 from zener.solvers.linear import Options, with_environment
-from zener.solvers.multilevel import MultilevelSystem
+from zener.solvers.rigid import RigidMotions
 from zener.solvers.stretch import Stretch
 
 _LONG = 3  # crossings of the mesh by the fastest wave, beyond which inertia holds a body poorly
+_INACCURATE = 1e-4  # a relative error from round-off that is worth a warning
+_FAR_APART = 1e7  # moduli, from which an iterative solver is worth trying for that
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,12 @@ class Stage:
         else:
             self.system = AssembledSystem(space, method.iterative, method.options)
         self.length, self.factorisations = np.nan, 0
+        self._warned, self._uncounted = False, 0
+
+    @property
+    def iterations(self) -> int:
+        """Of the linear solver, in the stages so far."""
+        return self.system.iterations - self._uncounted
 
     def set_length(self, length: float, loss: Array, gain: Array) -> None:
         """Factorise for this h, and these shares by arm and group. Without inertia h may be 0."""
@@ -94,6 +105,7 @@ class Stage:
             springs.append(Springs(*self._bodies.pins(self.cells.stiffness)))
         self.system.set_up(self.cells, springs)
         self.factorisations += 1
+        self._warn_of_round_off(springs)
         if self._bodies:
             rest, still = space.new_level(), np.zeros(boundary.shape)
             self._bodies.calibrate(lambda push, pull: self._respond(rest, None, push, still, pull))
@@ -176,6 +188,35 @@ class Stage:
         self.cells.sweep(*data, moved=self._moved, end=end)
         return self._moved, facets_moved
 
+    def _warn_of_round_off(self, springs: Sequence[Springs]) -> None:
+        """Solve for a uniform load, and see how far one step of refinement would move that."""
+        space, values, moduli = self._space, self.system.values, self.cells.stiffness
+        spread = space.comm.allreduce(moduli.max(), max) / space.comm.allreduce(
+            moduli[:, 1, 1].min(), min
+        )
+        if self._warned or (self._method.iterative and spread < _FAR_APART):
+            return
+        counted = self.system.iterations
+        values[:] = 1
+        self.system.solve()
+        solution = values.copy()
+        self.cells.sweep(space.new_level(), None, np.zeros_like(self._push), None, values)
+        values += 1
+        for spring in springs:
+            slots = self._slots[spring.facets]
+            values[slots] -= apply(spring.matrices, solution[slots])
+        self.system.solve()
+        self._uncounted += self.system.iterations - counted
+        error, size = (space.comm.allreduce(np.abs(v).max(), max) for v in (values, solution))
+        if error > _INACCURATE * size:
+            self._warned = True
+            warnings.warn(
+                f"round-off leaves errors of about {error / size:.0e} of the solution, as the body "
+                f"is very slender or its moduli are far apart (by {spread:.0e} over a step); "
+                "bring them closer, or shorten the step",
+                stacklevel=2,
+            )
+
     def _take_out(self, motion: Array, traction: Array) -> Array:
         """Take the loads that resist a rigid motion from the push, and from this traction."""
         assert self._bodies
@@ -191,9 +232,8 @@ class Stage:
         if self._method.inertia:
             squares = self.cells.stiffness.max(axis=(1, 2)) / space.medium.density
             travel = self.length * np.sqrt(space.comm.allreduce(squares.max(), max))
-            if travel < _LONG * space.comm.allreduce(space.cells.volumes.sum()) ** (
-                1 / space.dimension
-            ):
+            volume = space.comm.allreduce(space.cells.volumes.sum())
+            if travel < _LONG * volume ** (1 / space.dimension):
                 return None
         self._motions = self._motions or RigidMotions(space)
         return self._motions if self._motions.any else None

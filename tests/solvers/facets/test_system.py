@@ -8,7 +8,7 @@ from tests import solve_on_ranks
 from tests.conftest import python
 from tests.test_simulation import busy_problem
 from zener import Problem, Simulation, box
-from zener.solvers.multilevel import DEFAULTS
+from zener.solvers.facets.multilevel import DEFAULTS
 from zener.study import paper
 from zener.study.meshes import unstructured_square
 

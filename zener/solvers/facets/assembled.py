@@ -8,7 +8,8 @@ from firedrake.petsc import PETSc
 from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.solvers.cells import CellSolver
-from zener.solvers.facets import FacetSystem, Numbering, Springs
+from zener.solvers.facets.ordering import dissection
+from zener.solvers.facets.system import FacetSystem, Numbering, Springs
 from zener.solvers.linear import (
     ITERATIVE,
     LinearSolver,
@@ -17,7 +18,6 @@ from zener.solvers.linear import (
     is_factorisation,
     with_environment,
 )
-from zener.solvers.ordering import dissection
 from zener.solvers.sizes import factor_entries
 
 _BATCH_ENTRIES = 200_000

@@ -8,11 +8,11 @@ import numpy as np
 from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.errors import SolverError
-from zener.solvers.assembled import AssembledSystem
 from zener.solvers.cells import CellSolver
-from zener.solvers.facets import Springs
-from zener.solvers.fronts import Fronts
-from zener.solvers.ordering import dissection
+from zener.solvers.facets.assembled import AssembledSystem
+from zener.solvers.facets.fronts import Fronts
+from zener.solvers.facets.ordering import dissection
+from zener.solvers.facets.system import Springs
 
 _BITS = 40  # cells whose numbers agree to this many share their matrix
 

@@ -16,8 +16,8 @@ from zener.discrete.discretisation import Discretisation
 from zener.discrete.supports import apply
 from zener.errors import SolverError
 from zener.solvers.cells import CellSolver
-from zener.solvers.coarse import BATCH, CoarseSpace, needs_fluxes
-from zener.solvers.facets import FacetSystem, Numbering, Springs
+from zener.solvers.facets.coarse import BATCH, CoarseSpace, needs_fluxes
+from zener.solvers.facets.system import FacetSystem, Numbering, Springs
 from zener.solvers.linear import ITERATIVE, SINGULAR, LinearSolver, Options
 
 DEFAULTS = ITERATIVE | {

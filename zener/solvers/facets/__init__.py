@@ -1,0 +1,1 @@
+"""The global system for the facet displacement, and the three ways to solve it."""
