@@ -15,8 +15,8 @@ def test_the_description_has_what_a_case_needs(tmp_path):
         "extent      x from 0 to 3, y from 0 to 1; area 3",
         "region      soft (1): 8 cells, area 1",
         "region      hard (2): 8 cells, area 2",
-        "boundary    wall (3): 2 facets, x = 0, y from 0 to 1",
-        "boundary    tip (4): 2 facets, x = 3, y from 0 to 1",
+        "boundary    wall (3): 2 facets, x = 0, y from 0 to 1; length 1",
+        "boundary    tip (4): 2 facets, x = 3, y from 0 to 1; length 1",
         "boundary    seam (7): no facet on the outside",
     ]
 

@@ -56,6 +56,9 @@ def _lines(source: Triangulation, path: Path) -> Iterator[str]:
         text = "no facet on the outside"
         if len(outer):
             text = f"{len(outer):,} facets, {_extent(source.vertices[outer.ravel()])}"
+            edges = source.vertices[outer[:, 1:]] - source.vertices[outer[:, :1]]
+            size = np.sqrt(np.linalg.det(edges @ edges.mT)).sum() / edges.shape[1]
+            text += f"; {'length' if edges.shape[1] == 1 else 'area'} {size:.6g}"
             if len(listed) > len(outer):
                 text += f"; {len(listed) - len(outer):,} more are not on the outside"
         yield f"boundary    {title}: {text}"
