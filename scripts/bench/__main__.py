@@ -1,11 +1,11 @@
-"""Time Table 1's run in zener, in its monolithic reference and in NGSolve."""
+"""Time zener beside NGSolve, on uneven meshes and on Table 1's square, and count its iterations."""
 
-import json
-import os
 import subprocess
 import sys
+import tempfile
 import time
 import tomllib
+from dataclasses import fields, replace
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,55 +13,77 @@ import click
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
-from zener.report.plots import COLOURS, STYLE
+from scripts.bench.figure import MEASURES, plot
+from scripts.bench.processes import ROOT, SQUARE, Run, launch
+from zener.report.plots import STYLE
 
-ROOT = Path(__file__).parents[2]
-# How closely e(p) must agree. NGSolve's interpolant has other interior moments than ours.
-SAME_ERROR = {"monolithic": 1e-8, "NGSolve": 1e-4}
-SWITCHES = (
-    "OMP_NUM_THREADS",
-    "OMPI_ALLOW_RUN_AS_ROOT",
-    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM",
-)
-MEASURES = {
-    "set_up_s": "set-up (s)",
-    "step_s": "one step (s)",
-    "whole_s": "whole process (s)",
-    "peak_gb": "peak memory (GB)",
-}
+RUBBER = 0.4999
+# The last size is ten times the first.
+BLOCKS = [
+    *(Run("2D", program, n) for n in (64, 128, 203) for program in ("zener", "NGSolve")),
+    *(Run("3D", "zener", n, "iterative") for n in (7, 10, 15)),
+    *(Run("3D", "NGSolve", n, "iterative") for n in (7, 10)),
+    *(Run("3D", program, n) for n in (7, 10) for program in ("zener", "NGSolve")),
+    *(Run("3D", "zener", 10, solver, RUBBER) for solver in ("iterative", "direct")),
+]
+COMPARED = [Run("2D", "zener", 128), Run("3D", "zener", 10, "iterative"), Run(SQUARE, "zener", 128)]
+KEYS = [field.name for field in fields(Run)]
 
 
 @click.command(help=__doc__)
-@click.option("--level", "levels", multiple=True, default=(32, 64, 128), help="For all programs.")
-@click.option("--largest", default=256, help="The level for zener alone, on one rank and on two.")
-@click.option("--repeats", default=2, help="The fastest of this many runs counts.")
+@click.option("--level", "levels", multiple=True, default=(32, 64, 128), help="Of the square.")
+@click.option("--largest", type=int, help="A level for zener alone, on one rank and on two.")
+@click.option("--repeats", default=1, help="The fastest of this many runs counts.")
+@click.option(
+    "--against",
+    type=click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path),
+    help="A checkout of an older zener, to time side by side.",
+)
 @click.option("--out", type=click.Path(path_type=Path), default=Path("results/benchmark"))
-def main(levels: tuple[int, ...], largest: int, repeats: int, out: Path) -> None:
-    programs = ["zener", "monolithic", *["NGSolve"] * install_ngsolve()]
-    click.echo("Compiling the kernels, and checking that the programs give the same error")
-    check_errors([run(program, 16) for program in programs])
-    run("zener", 16, ranks=2)
-
-    plan = [(program, n, 1) for n in levels for program in programs]
-    plan += [("zener", largest, ranks) for ranks in (1, 2)]
-    # Whole rounds, so that a slow spell of the machine does not fall on one program.
-    runs = [run(*entry) for _ in range(repeats) for entry in plan]
-    check_errors(runs)
-    table = pd.DataFrame(runs)
-    table = table.loc[table.groupby(["program", "n", "ranks"], sort=False)["whole_s"].idxmin()]
-    bandwidth = memory_bandwidth()
-    table["floor_s"] = table["streamed_gb"] / bandwidth
-    table = table[["program", "n", "ranks", "e_p", *MEASURES, "floor_s"]].sort_values("n")
-
+def main(
+    levels: tuple[int, ...], largest: int | None, repeats: int, against: Path | None, out: Path
+) -> None:
+    if against and not (against / "zener/__init__.py").is_file():
+        raise click.UsageError(f"{against} is no checkout of zener")
+    runs = plan(levels, largest, ngsolve=install_ngsolve(), older=bool(against))
     out.mkdir(parents=True, exist_ok=True)
-    table.to_csv(out / "benchmark.csv", index=False, float_format="%.5g")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        click.echo("Compiling the kernels")
+        small = (replace(run, n=3 if run.case == "3D" else 16) for run in runs)
+        for run in dict.fromkeys(r for r in small if r.program != "NGSolve" and r.poisson < RUBBER):
+            run.measure(folder, against)
+        click.echo("Timing")
+        # Whole rounds, so that a slow spell of the machine does not fall on one program.
+        table = pd.DataFrame([run.measure(folder, against) for _ in range(repeats) for run in runs])
+        table["from_direct"] = [from_direct(run, folder) for run in runs] * repeats
+
+    table = table.loc[table.groupby(KEYS, sort=False)["whole_s"].idxmin()]
+    bandwidth = memory_bandwidth()
+    table["floor_s"] = (table["streamed_gb"] / bandwidth).where(table["program"] == "zener")
+    check_agreement(table)
+    checks = ["e_p", "norm_u", "from_direct"]
+    table = table[[*KEYS, "cells", *MEASURES, "floor_s", "iterations", *checks]]
+    write(table, out / "benchmark.csv")
     with mpl.rc_context(STYLE):
         plot(table).savefig(out / "benchmark.png")
-    click.echo(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
-    click.echo(f"One core reads memory at {bandwidth:.1f} GB/s. Wrote {out}/benchmark.csv and .png")
+    click.echo(f"One core reads memory at {bandwidth:.1f} GB/s. Counting iterations")
+    write(count_iterations(), out / "iterations.csv")
+
+
+def plan(levels: tuple[int, ...], largest: int | None, *, ngsolve: bool, older: bool) -> list[Run]:
+    """Runs that are compared follow each other. The square's λ = μ is a Poisson ratio of 1/4."""
+    runs = [*BLOCKS]
+    for n in levels:
+        runs += [Run(SQUARE, "zener", n), Run(SQUARE, "NGSolve", n)]
+        runs += [Run(SQUARE, "zener", n, "monolithic")] * (n <= 64)
+    runs += [Run(SQUARE, "zener", largest, ranks=ranks) for ranks in (1, 2) if largest]
+    for run in COMPARED:
+        if older and run in runs:
+            runs.insert(runs.index(run) + 1, replace(run, program="older"))
+    runs = [replace(run, poisson=0.25) if run.case == SQUARE else run for run in runs]
+    return [run for run in runs if ngsolve or run.program != "NGSolve"]
 
 
 def install_ngsolve() -> bool:
@@ -77,37 +99,35 @@ def install_ngsolve() -> bool:
     return not failed
 
 
-def run(program: str, n: int, ranks: int = 1) -> dict:
-    """One process, or one launch of several, on one thread each."""
-    if program == "NGSolve":
-        arguments = ["scripts.bench.ngsolve_run", str(n)]
-    else:
-        arguments = ["scripts.bench.zener_run", str(n), program.replace("zener", "direct")]
-    launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    began = time.perf_counter()
-    done = subprocess.run(
-        [*launcher, sys.executable, "-m", *arguments],
-        env=os.environ | dict.fromkeys(SWITCHES, "1"),
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
-        check=False,
+def from_direct(run: Run, folder: Path) -> float:
+    """How far an iterative run's displacement or stress is from the direct one's, relatively."""
+    direct = replace(run, solver="direct").saved(folder)
+    if (run.program, run.solver) != ("zener", "iterative") or not direct.exists():
+        return np.nan
+    found, exact = np.load(run.saved(folder)), np.load(direct)
+    return max(
+        np.abs(found[field] - exact[field]).max() / np.abs(exact[field]).max()
+        for field in ("displacement", "stress")
     )
-    whole = time.perf_counter() - began
-    if done.returncode:
-        raise click.ClickException(f"{program} failed at n = {n}:\n{done.stderr}")
-    click.echo(f"  {program}, n = {n}, {ranks} rank(s): {whole:.1f} s")
-    measured = json.loads(done.stdout.splitlines()[-1])
-    return {"program": program, "n": n, "ranks": ranks, "whole_s": whole, **measured}
 
 
-def check_errors(runs: list[dict]) -> None:
+def check_agreement(table: pd.DataFrame) -> None:
     """Refuse to compare the times of runs that solved different problems."""
-    ours = {r["n"]: r["e_p"] for r in runs if r["program"] == "zener" and r["ranks"] == 1}
-    for other in runs:
-        expected = ours[other["n"]]
-        if not abs(other["e_p"] / expected - 1) <= SAME_ERROR.get(other["program"], 1e-8):
-            raise click.ClickException(f"zener has e(p) = {expected}, but another run gave {other}")
+    for (case, *_), runs in table.groupby(["case", "n", "poisson"]):
+        values = runs["e_p" if case == SQUARE else "norm_u"]
+        # On the square, NGSolve's first levels have other interior moments than ours.
+        allowed = np.where((runs["program"] == "NGSolve") & (case == SQUARE), 1e-4, 1e-7)
+        if not (abs(values / values.iloc[0] - 1) <= allowed).all():
+            raise click.ClickException(f"these runs disagree:\n{runs.to_string()}")
+
+
+def count_iterations() -> pd.DataFrame:
+    """Every case on one rank, and the first two on several."""
+    script = ROOT / "scripts/bench/iterations_run.py"
+    rows = launch(script, [])[0]
+    for ranks in (2, 4, 8):
+        rows += launch(script, ["base"], ranks)[0]
+    return pd.DataFrame(rows)
 
 
 def memory_bandwidth() -> float:
@@ -115,33 +135,17 @@ def memory_bandwidth() -> float:
     matrix, vector = np.ones((2**17, 2**10)), np.ones(2**10)
     seconds = []
     for _ in range(10):
-        began = time.perf_counter()
+        began = time.process_time()
         matrix @ vector
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     return matrix.nbytes / 1e9 / min(seconds)
 
 
-def plot(table: pd.DataFrame) -> Figure:
-    """A panel for each measure."""
-    figure = Figure(figsize=(11, 3.3), layout="constrained")
-    panels = figure.subplots(1, len(MEASURES))
-    groups = table.groupby(["ranks", "program"], sort=False)
-    for axes, (column, label) in zip(panels, MEASURES.items(), strict=True):
-        for ((ranks, name), rows), colour, marker in zip(groups, COLOURS, "os^D", strict=False):
-            title = name if ranks == 1 else f"{name}, {ranks} ranks"
-            axes.loglog(rows["n"], rows[column], marker=marker, color=colour, ms=4.5, label=title)
-        if column == "step_s":
-            floor = table.dropna(subset="floor_s")
-            axes.plot(floor["n"], floor["floor_s"], ":", c="0.4", label="zener's bandwidth floor")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-        axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter("")
-        axes.set_xticks(table["n"].unique(), table["n"].unique())
-        axes.set_xticks([], minor=True)
-        axes.set(xlabel="n", title=label)
-        axes.grid(alpha=0.25)
-    figure.legend(handles=panels[1].lines, loc="outside upper center", ncols=5)
-    return figure
+def write(table: pd.DataFrame, path: Path) -> None:
+    """Store a table, and show it."""
+    table.to_csv(path, index=False, float_format="%.6g")
+    click.echo(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
+    click.echo(f"Wrote {path}")
 
 
 if __name__ == "__main__":

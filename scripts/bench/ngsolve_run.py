@@ -129,7 +129,7 @@ def errors(
 
 
 def solve(n: int) -> dict[str, float]:
-    began, dt = time.perf_counter(), 1 / n
+    began, dt = time.process_time(), 1 / n
     mesh = MakeStructured2DMesh(quads=False, nx=n, ny=n, flip_triangles=True)
     normal = ng.specialcf.normal(2)
     row = ng.Discontinuous(ng.HDiv(mesh, order=DEGREE))
@@ -167,7 +167,7 @@ def solve(n: int) -> dict[str, float]:
     old, now = (mix(total(t), shapes) + mix(elastic(t), spins) for t in (0, dt))
     share = (np.arange(space.ndof) < 2 * row.ndof) * held / (1 + held)
     rhs, change, work = (loads[0].CreateVector() for _ in range(3))
-    ready = time.perf_counter()
+    ready = time.process_time()
     for k in range(1, n):
         lag = loss * (zeta - zeta_old)
         array(work)[:] = lag
@@ -185,7 +185,7 @@ def solve(n: int) -> dict[str, float]:
         change.data += system.inner_solve * rhs
         older, old, now = old, now, guess + array(change)
         zeta_old, zeta = zeta, 2 * zeta - zeta_old + share * (array(change) + lag) - lag
-    step = (time.perf_counter() - ready) / (n - 1)
+    step = (time.process_time() - ready) / (n - 1)
     return errors(space, dt, (older, old, now), (zeta_old + zeta) / 2) | {
         "set_up_s": ready - began,
         "step_s": step,

@@ -16,7 +16,7 @@ from zener.verification.norms import Errors
 
 
 def solve(n: int, solver: str) -> None:
-    began = time.perf_counter()
+    began = time.process_time()
     mesh = box((0, 0), (1, 1), (n, n))
     solution = ManufacturedSolution(mesh, MATERIAL, DISPLACEMENT)
     simulation = Simulation(
@@ -29,9 +29,9 @@ def solve(n: int, solver: str) -> None:
         start=solution.fields,
     )
     simulation.advance()  # the second level is given, not solved for
-    ready = time.perf_counter()
+    ready = time.process_time()
     simulation.advance(n - 3)
-    result = {"set_up_s": ready - began, "step_s": (time.perf_counter() - ready) / (n - 3)}
+    result = {"set_up_s": ready - began, "step_s": (time.process_time() - ready) / (n - 3)}
     if solver == "direct" and mesh.comm.size == 1:
         result["streamed_gb"] = simulation.streamed_bytes / 1e9
     errors = Errors(solution, list(simulation))
