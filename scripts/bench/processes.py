@@ -69,14 +69,15 @@ def launch(
 ) -> tuple[Any, float]:
     """The JSON that the script prints with the zener of `checkout`, and the CPU seconds of a rank."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
-    settings = {
-        "PYTHONPATH": os.pathsep.join(map(str, (checkout, ROOT))),
-        "MPIEXEC_TIMEOUT": str(_PATIENCE),
-    }
+    # The environment puts its own checkout on the path, even ahead of PYTHONPATH.
+    program = (
+        f"import runpy, sys; sys.path[:0] = {[str(checkout), str(ROOT)]}; "
+        f"runpy.run_path({str(script)!r}, run_name='__main__')"
+    )
     began = _cpu_seconds()
     done = subprocess.run(
-        [*launcher, sys.executable, script, *map(str, arguments)],
-        env=os.environ | dict.fromkeys(_SWITCHES, "1") | settings,
+        [*launcher, sys.executable, "-c", program, *map(str, arguments)],
+        env=os.environ | dict.fromkeys(_SWITCHES, "1") | {"MPIEXEC_TIMEOUT": str(_PATIENCE)},
         capture_output=True,
         text=True,
         check=False,

@@ -64,11 +64,11 @@ def main(dimension: int, n: int, solver: str, poisson: float, steps: int, save: 
     result = {"set_up_s": ready - began, "step_s": (time.process_time() - ready) / steps}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
     result["peak_gb"] = mesh.comm.allreduce(peak)
-    if solver == "direct":
-        if mesh.comm.size == 1:
+    if hasattr(simulation, "iterations"):  # 1.0.0 has neither of these
+        if solver == "iterative":
+            result["iterations"] = simulation.iterations / steps
+        elif mesh.comm.size == 1:
             result["streamed_gb"] = simulation.streamed_bytes / 1e9
-    elif hasattr(simulation, "iterations"):
-        result["iterations"] = simulation.iterations / steps
     state = simulation.state()
     result["norm_u"] = norm(state.displacement)
     if save:

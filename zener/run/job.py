@@ -3,7 +3,7 @@
 import hashlib
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -22,13 +22,15 @@ from zener.model.coefficients import coefficients
 from zener.model.problem import Problem
 from zener.model.tables import Table
 from zener.run.waves import Waves
+from zener.schemes import tableau
 from zener.simulation import Simulation, step_count
-from zener.solvers.sizes import Size
+from zener.solvers.choice import choose_by_size, installed_memory
+from zener.solvers.linear import with_environment
+from zener.solvers.sizes import Size, stiff_in_bulk
+from zener.solvers.stage import Method
 
 SAME_TIME = 1e-9  # relative
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _LEVELS = {"exponential": 2, "newmark": 3, "sdirk4": 7}  # copies of the fields that a scheme keeps
-_ADAPTIVE_STEPS = 300  # a guess, for the choice of solver
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Job:
 
     def memory(self, simulation: Simulation) -> float:
         """The estimated peak, in bytes."""
-        return _memory(self.size, simulation.scheme, simulation.solver)
+        return _memory(self.case, self.size, simulation.scheme, simulation.solver)
 
 
 def prepare(path: Path, *, ignore_memory: bool) -> Job:
@@ -100,30 +102,42 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
         with blame("mesh"):
             mesh = distribute(source, COMM_WORLD) if digest else case.mesh.pose_box()
         posed = case.pose(Scope(mesh, tables))
+        if d == 3 and _nearly_incompressible(posed.problem):
+            size = replace(size, fluxes=True)
+            if not ignore_memory:
+                _require_memory(case, size, steps)
     _notice_frame_times(case, steps)
     return Job(path, case, posed, tables, steps, size, digest)
 
 
 def free_memory() -> float:
     """Bytes, summed over the machines of the run, and within a container's limit. Collective."""
-    free = psutil.virtual_memory().available
-    for limit in map(Path, _CGROUP_LIMITS):
-        if limit.is_file() and (text := limit.read_text().strip()).isdecimal():
-            free = min(free, int(text))
+    free = min(psutil.virtual_memory().available, installed_memory())
     by_machine = dict(COMM_WORLD.allgather((MPI.Get_processor_name(), free)))
     return float(sum(by_machine.values()))
 
 
-def _memory(size: Size, scheme: str, solver: str) -> float:
-    iterative = solver == "iterative"
-    return size.memory(iterative=iterative, ranks=COMM_WORLD.size, levels=_LEVELS[scheme])
+def _nearly_incompressible(problem: Problem) -> bool:
+    found = coefficients(problem)
+    return COMM_WORLD.allreduce(stiff_in_bulk(found.relaxed + found.arms.sum(axis=0)), max)
+
+
+def _memory(case: Case, size: Size, scheme: str, solver: str) -> float:
+    method = Method(iterative=solver == "iterative", options=case.method.petsc)
+    return size.memory(
+        iterative=method.iterative,
+        ranks=COMM_WORLD.size,
+        levels=_LEVELS[scheme],
+        plain=bool(with_environment(method.options)) and not method.multilevel,
+    )
 
 
 def _require_memory(case: Case, size: Size, steps: int | None) -> None:
-    """Before there is a mesh to choose a scheme by, so for the largest that may be chosen."""
-    iterative = size.prefers_iterative(steps=steps or _ADAPTIVE_STEPS, ranks=COMM_WORLD.size)
-    solver = case.method.solver or ("iterative" if iterative else "direct")
-    memory, free = _memory(size, case.method.scheme or "sdirk4", solver), free_memory()
+    """Before a scheme is chosen, so for the largest that may be."""
+    scheme = case.method.scheme or "sdirk4"
+    solves = steps and steps * (len(tableau.B) if scheme == "sdirk4" else 1)
+    solver, _ = choose_by_size(size, case.method.solver, case.method.petsc, solves, COMM_WORLD)
+    memory, free = _memory(case, size, scheme, solver), free_memory()
     if memory > free:
         other = ' or solver = "iterative"' if solver == "direct" else ""
         raise InputError(

@@ -1,6 +1,10 @@
 """Which solver suits a problem, and whether PETSc takes a user's options."""
 
+from pathlib import Path
+
 import numpy as np
+import psutil
+from mpi4py import MPI
 
 from zener.discrete.discretisation import Discretisation
 from zener.mesh.box import box
@@ -8,25 +12,48 @@ from zener.model.materials import Material
 from zener.model.problem import Problem
 from zener.model.stiffness import Stiffness
 from zener.solvers.linear import Options, with_environment
-from zener.solvers.sizes import Size
+from zener.solvers.sizes import Size, stiff_in_bulk
 from zener.solvers.stage import Method, Stage
+
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def choose_solver(
     space: Discretisation, named: str | None, options: Options, solves: int | None
 ) -> tuple[str, str]:
     """The solver for this many solves, or for adaptive steps, and the reason. Collective."""
+    comm, medium = space.comm, space.medium
+    cells = comm.allreduce(space.cells.count)
+    fluxes = comm.allreduce(stiff_in_bulk(medium.stiffness()), max)
+    size = Size(space.dimension, cells, space.degree, medium.arm_count, fluxes=fluxes)
+    return choose_by_size(size, named, options, solves, comm)
+
+
+def choose_by_size(
+    size: Size, named: str | None, options: Options, solves: int | None, comm: MPI.Comm
+) -> tuple[str, str]:
+    """The same, before there is a mesh. Collective."""
     if named:
         return named, "it was asked for"
     if with_environment(options):
         return "direct", "PETSc options that name no solver are for the direct one"
-    if space.dimension == 2:
+    if size.dimension == 2:
         return "direct", "it is the faster in 2D"
-    cells = space.comm.allreduce(space.cells.count)
-    size = Size(3, cells, space.degree, space.medium.arm_count, shared=False)
-    if size.prefers_iterative(steps=solves, ranks=space.comm.size):
-        return "iterative", f"a factorisation would cost more on {cells:,} tetrahedra"
-    return "direct", f"its factorisation pays for itself on {cells:,} tetrahedra"
+    # Not the free memory, or the choice would change from one run to the next.
+    room = comm.allreduce(installed_memory(), min) / 2
+    work = f"{size.cells:,} tetrahedra"
+    if size.memory(iterative=False, ranks=1) > room:
+        return "iterative", f"a factorisation on {work} would take over half of the memory"
+    work += " with adaptive steps" if solves is None else f" in {solves:,} solve(s)"
+    if size.prefers_iterative(solves):
+        return "iterative", f"a factorisation would not pay for itself on {work}"
+    return "direct", f"its factorisation pays for itself on {work}"
+
+
+def installed_memory() -> float:
+    """Bytes that this machine has, or its container allows."""
+    limits = [path.read_text().strip() for path in map(Path, _CGROUP_LIMITS) if path.is_file()]
+    return min([psutil.virtual_memory().total, *(int(text) for text in limits if text.isdecimal())])
 
 
 def try_options(space: Discretisation, method: Method) -> None:

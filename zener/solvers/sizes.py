@@ -1,11 +1,25 @@
-"""How large a run is and which solver suits it, from the number of its cells alone."""
+"""How large a run is and which solver suits it, from the number of its cells alone.
+
+The constants are fitted to runs on squares and cubes, on one core. Of the times only ratios matter.
+"""
 
 import math
 from dataclasses import dataclass
 
+from zener.discrete.arrays import Array
+from zener.solvers.linear import MOST_CHOLMOD_ENTRIES
+
 STIFF_IN_BULK = 5  # bulk modulus over twice the shear modulus, from which fluxes are coarse
 
-_PROCESS = 400e6  # Python with Firedrake, VTK and Matplotlib loaded
+_PROCESS = 365e6  # Python with Firedrake, VTK and Matplotlib loaded
+_ADAPTIVE = 1500, 10  # a guess at the solves and the factorisations of steps that adapt
+
+
+def stiff_in_bulk(stiffness: Array) -> bool:
+    """Whether any of these d² x d² matrices is nearly incompressible."""
+    d = math.isqrt(stiffness.shape[1])
+    bulk = stiffness[:, :: d + 1, :: d + 1].sum(axis=(1, 2)) / d**2
+    return bool((bulk > STIFF_IN_BULK * stiffness[:, 1, 1]).any())
 
 
 def factor_entries(dimension: int, facets: float, width: int) -> float:
@@ -23,13 +37,17 @@ def coarse_entries(dimension: int, unknowns: float, fluxes: bool) -> float:
 
 @dataclass(frozen=True)
 class Size:
-    """A mesh of about cubic shape, and the method on it. `shared`: the cells have few shapes."""
+    """A mesh of about cubic shape, and the method on it.
+
+    `shared`: the cells have few shapes. `fluxes`: some of them are nearly incompressible.
+    """
 
     dimension: int
     cells: int
     degree: int
     arms: int
-    shared: bool
+    shared: bool = False
+    fluxes: bool = False
 
     @property
     def cell_unknowns(self) -> tuple[int, int]:
@@ -42,21 +60,45 @@ class Size:
         """On one facet."""
         return self.dimension * math.comb(self.degree + self.dimension - 1, self.dimension - 1)
 
-    def memory(self, *, iterative: bool, ranks: int, levels: int = 2) -> float:
-        """Peak bytes over all ranks. The factors are fitted to runs on squares and cubes."""
-        d, block = self.dimension, self.facet_unknowns
-        stress, _ = self.cell_unknowns
-        facets, local = self.cells * (d + 1) / 2, (d + 1) * block
-        fields = 8 * self.cells * ((levels + 3) * (1 + self.arms) * stress + 12 * local)
-        matrix = 12 * facets * (2 * d + 1) * block**2
+    def memory(self, *, iterative: bool, ranks: int, levels: int = 2, plain: bool = False) -> float:
+        """Peak bytes over all ranks, for a scheme that keeps `levels` copies of the fields.
+
+        `plain`: PETSc options have put the assembled matrix in the place of our own solvers.
+        """
+        d, (stress, _) = self.dimension, self.cell_unknowns
+        fields = self.cells * (3400 + stress * (240 + 5.5 * levels * (1 + self.arms)))
+        matrix = self._facets * (2 * d + 1) * self.facet_unknowns**2
         if iterative:
-            solver = 0.3 * matrix
-        elif self.shared and d == 2:  # patches are condensed, and little is left to factorise
-            solver = (1.2 if ranks == 1 else 3.0) * matrix
+            solver = 30 * matrix if plain else 8 * self._coarse
+        elif d == 2 and not plain:  # alike patches share their factors
+            solver = 0 if self.shared else 9.2 * self._factor
         else:
-            solver = 2.2 * matrix + (10 if ranks == 1 else 13) * factor_entries(d, facets, block)
+            on_cholmod = ranks == 1 and self._factor < MOST_CHOLMOD_ENTRIES
+            solver = 22.4 * matrix + (11 if on_cholmod else 17) * self._factor
         return ranks * _PROCESS + fields + solver
 
-    def prefers_iterative(self, *, steps: int | None, ranks: int) -> bool:
-        """Whether the iterative solver is the better one; `steps` is None if they adapt."""
-        return self.dimension == 3 and self.cells > 5000
+    def prefers_iterative(self, solves: int | None) -> bool:
+        """Whether it is the faster in 3D, for this many solves or, with None, for adaptive steps.
+
+        The ranks do not count, so that a check on one rank chooses as a run on many does.
+        """
+        solves, set_ups = _ADAPTIVE if solves is None else (solves, 1)
+        local = self.cells * self.cell_unknowns[0]
+        factorisation = 1e-5 * local + 1e-10 * self._factor**2 / self._facets / self.facet_unknowns
+        direct = set_ups * factorisation + solves * 1.5e-9 * self._factor
+        iteration = 3.5e-8 * local + 1.5e-9 * self._coarse
+        return solves * (110 if self.fluxes else 50) * iteration < direct
+
+    @property
+    def _facets(self) -> float:
+        return self.cells * (self.dimension + 1) / 2
+
+    @property
+    def _factor(self) -> float:
+        return factor_entries(self.dimension, self._facets, self.facet_unknowns)
+
+    @property
+    def _coarse(self) -> float:
+        d = self.dimension
+        unknowns = d * self.cells / math.factorial(d) + self.fluxes * self._facets
+        return coarse_entries(d, unknowns, self.fluxes)

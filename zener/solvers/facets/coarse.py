@@ -12,7 +12,7 @@ from firedrake.petsc import PETSc
 from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
 from zener.solvers.linear import LinearSolver, cholesky
-from zener.solvers.sizes import STIFF_IN_BULK, coarse_entries
+from zener.solvers.sizes import coarse_entries, stiff_in_bulk
 
 BATCH = 256  # cells whose dense matrices are held at one time
 
@@ -147,6 +147,4 @@ class CoarseSpace:
 
 def needs_fluxes(space: Discretisation, stiffness: Array) -> bool:
     """Whether the solid is anywhere nearly incompressible. Collective."""
-    d = space.dimension
-    bulk = stiffness[:, :: d + 1, :: d + 1].sum(axis=(1, 2)) / d**2
-    return space.comm.allreduce((bulk / stiffness[:, 1, 1]).max(), max) > STIFF_IN_BULK
+    return space.comm.allreduce(stiff_in_bulk(stiffness), max)
