@@ -83,6 +83,7 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_a_student_adds_an_experiment_and_make_knows_what_it_depends_on(tmp_path):
     clone = tmp_path / "my clone"
     for folder in ("zener", "scripts", "experiments/convergence", "experiments/published"):

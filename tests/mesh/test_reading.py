@@ -1,5 +1,6 @@
 """The same body in every format, as Gmsh and meshio write it."""
 
+import re
 import warnings
 from contextlib import suppress
 
@@ -129,12 +130,15 @@ def test_a_cut_file_is_never_taken_for_less_of_the_solid(name, tmp_path, capfd):
     path, _ = write(tmp_path, name, 3, True)
     data, random = path.read_bytes(), np.random.default_rng(1)
     capfd.readouterr()
-    for at in random.integers(len(data), size=12):
+    # A cut where the cells or their types are listed is the likeliest to leave a whole mesh.
+    heads = [found.end() for found in re.finditer(rb"\*ELEM|CELL_TYPES", data)]
+    near_heads = [head + more for head in heads[-3:] for more in range(0, 72, 2)]
+    for at in [*random.integers(len(data), size=12), *near_heads]:
         path.write_bytes(data[:at])
         with warnings.catch_warnings(record=True) as caught, suppress(InputError):
             warnings.simplefilter("always")
             whole = volume(read(path)) == pytest.approx(3)
-            assert whole or "truncated" in str(caught[0].message)
+            assert whole or any("truncated" in str(warning.message) for warning in caught)
         if path.suffix != ".med":  # the HDF5 library trusts its files
             path.write_bytes(data[:at] + random.bytes(1) + data[at + 1 :])
             with suppress(InputError):

@@ -138,6 +138,7 @@ def test_a_tolerance_that_cannot_be_met_leaves_a_checkpoint(cli):
     assert "finished at t = 0.4" in cli("run", "case.toml", "-o", "out", "--resume")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "ranks"), [(signal.SIGKILL, 2), (signal.SIGINT, 1)])
 def test_a_run_that_is_killed(how, ranks, cli):
     write_case(end=1e4, every=(50, 70))
@@ -214,6 +215,7 @@ def test_what_cannot_be_resumed_is_refused_and_left_alone(cli):
     assert Path("out/receivers.csv").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_failure_on_one_rank_ends_them_all(cli):
     write_case(end=0.08)
     cli("run", "case.toml", "-o", "out")

@@ -37,6 +37,7 @@ def test_the_solvers_agree_on_tables_1_and_2(lam, mu):
     )
 
 
+@pytest.mark.slow
 def test_the_solvers_agree_from_rest_with_a_free_boundary():
     solid = Material.zener(2.5, GENERAL.stiffness, 1.7 * GENERAL.stiffness, 0.3)
     loaded = ManufacturedSolution(box((0, 0), (1, 1), (4, 4)), solid, LIVELY).problem
@@ -53,6 +54,7 @@ def test_the_solvers_agree_in_3d():
     assert_same(*(last_state(problem, solver, degree=1) for solver in ("direct", "monolithic")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("omega_hat", [100, 0.05])
 def test_the_solvers_nearly_agree_on_table_3(omega_hat):
     solution = paper.layered(8, omega_hat)

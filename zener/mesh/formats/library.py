@@ -77,7 +77,12 @@ def read_vtk(path: Path) -> Contents:
         body = re.sub(rb"(?i)(POINTS\s+\d+\s+)float", rb"\1double", body)
     version = b"5.1" if head[1] >= b"5" else b"4.2"
     data = b"# vtk DataFile Version %s\n\n%s\n" % (version, body)  # Gmsh omits the last \n
-    return _with_tags(_read(meshio.vtk.read, data))
+    mesh = _read(meshio.vtk.read, data)
+    if listed := re.search(rb"\sCELLS\s+(\d+)\s+(\d+)", body, re.I):  # meshio reads what is there
+        counts = int(listed[1]) * (version == b"4.2")  # each cell starts with its length
+        if sum(block.data.size for block in mesh.cells) + counts != int(listed[2]):
+            raise InputError(f"it does not have the cells that it claims: {DAMAGED}")
+    return _with_tags(mesh)
 
 
 def read_vtu(path: Path) -> Contents:

@@ -64,9 +64,10 @@ def read(path: Path) -> Contents:
         message = f"the parts {', '.join(spare)} are in no instance, and are left out"
         warnings.warn(message, Notice, stacklevel=2)
     contents = model.contents()
-    if keywords[-1].name == "ELEMENT" and not model.left_out:  # nothing else marks the end
+    # Any other keyword marks the end of the elements, and a cut may fall within this one.
+    if "ELEMENT".startswith(keywords[-1].name) and not model.left_out.total():
         warn_if_cut(contents)
-    warn_left_out(model.left_out)
+    warn_left_out(+model.left_out)
     return contents
 
 
@@ -238,7 +239,7 @@ class _Model:
     def _add_elements(self, keyword: Keyword) -> None:
         name = keyword.option("TYPE").upper()
         try:
-            width = element_type(name)[1] + 1
+            shape, nodes, _ = element_type(name)
         except KeyError:
             rows = [line for line in keyword.data.split("\n") if line.strip()]
             self.left_out[f"{name} elements"] += len(rows)
@@ -246,11 +247,11 @@ class _Model:
                 self._set("ELSET", keyword.option("ELSET"), self._instance)
             return
         if self._by_meshio:
-            width = keyword.data.strip().partition("\n")[0].count(",") + 1
+            nodes = max(keyword.data.strip().partition("\n")[0].count(","), shape.corners)
         numbers = np.array(keyword.data.replace(",", " ").split(), dtype=np.int64)
-        if len(numbers) % width:
-            raise InputError(f"its {name} elements do not all have {width - 1} nodes: {DAMAGED}")
-        table = numbers.reshape(-1, width) + self._offset(self._instance)
+        if len(numbers) % (nodes + 1):
+            raise InputError(f"its {name} elements do not all have {nodes} nodes: {DAMAGED}")
+        table = numbers.reshape(-1, nodes + 1) + self._offset(self._instance)
         self._elements[name].append(table)
         self._count += len(table)
         check_count(self._count)
