@@ -157,7 +157,7 @@ class Simulation:
 
     @property
     def unknowns(self) -> int:
-        """The number of facet unknowns, before any patches are condensed."""
+        """The number of facet unknowns."""
         return self._space.facets.space.dim()
 
     @property

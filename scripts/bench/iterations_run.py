@@ -1,6 +1,6 @@
 """Iterations of the iterative solver on the uneven block. Usage: iterations_run.py [base]
 
-It prints a row for each case as JSON. Each counts the first solve, which has no guess to start from.
+It prints a row for each case as JSON. Each counts the first solve, which has no starting guess.
 """
 
 import json
@@ -12,7 +12,7 @@ from scripts.bench.uneven_run import block, simulate
 
 BASE = {"n": 6, "courant": 1.0, "poisson": 0.3, "jump": 1.0}  # courant: the step times n
 STATIC = {"courant": float("inf")}
-CHANGES = [
+CHANGES: list[dict[str, float]] = [
     *({"n": n} for n in (3, 12)),
     *({"courant": courant} for courant in (0.01, 100.0)),
     STATIC,

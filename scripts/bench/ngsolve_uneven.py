@@ -68,7 +68,7 @@ def solve(path: str, n: int, solver: str, poisson: float, steps: int) -> dict[st
     inside = volume + dt * dt / 4 * div_sigma * div_tau
     for r, q, (i, j) in zip(trial[2 * d :], test[2 * d :], pairs, strict=True):
         inside += q * (sigma[i, j] - sigma[j, i]) + r * (tau[i, j] - tau[j, i])
-    around = sum(
+    around: ng.CoefficientFunction = sum(
         (trial[i] * normal) * test[d + i] + (test[i] * normal) * trial[d + i] for i in range(d)
     )
     system = ng.BilinearForm(space, condense=True, symmetric=True, symmetric_storage=True)

@@ -67,7 +67,7 @@ class Run:
 def launch(
     script: Path, arguments: list[Any], ranks: int = 1, checkout: Path = ROOT
 ) -> tuple[Any, float]:
-    """The JSON that the script prints with the zener of `checkout`, and the CPU seconds of a rank."""
+    """The JSON that the script prints with the zener of `checkout`, and a rank's CPU seconds."""
     launcher = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
     # The environment puts its own checkout on the path, even ahead of PYTHONPATH.
     program = (
