@@ -13,7 +13,8 @@ from scripts.bench.uneven_run import block, simulate
 BASE = {"n": 6, "courant": 1.0, "poisson": 0.3, "jump": 1.0}  # courant: the step times n
 STATIC = {"courant": float("inf")}
 CHANGES: list[dict[str, float]] = [
-    *({"n": n} for n in (3, 12)),
+    {"n": 3},
+    {"n": 12},
     *({"courant": courant} for courant in (0.01, 100.0)),
     STATIC,
     *(STATIC | {"n": n} for n in (3, 12)),
