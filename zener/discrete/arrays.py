@@ -1,24 +1,16 @@
 """The arrays that hold fields, and the C code that passes over them."""
 
 import ctypes
-from functools import cache
 from pathlib import Path
 
 import numpy as np
-from firedrake import COMM_SELF
 from numpy.typing import NDArray
-from pyop2.compilation import load
+
+from zener.discrete.compiler import compiled
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
-
-
-@cache
-def compiled(source: Path, **sizes: int) -> ctypes.CDLL:
-    """A C file with these macros defined, built and cached as Firedrake's kernels are."""
-    macros = "".join(f"#define {name} {value}\n" for name, value in sizes.items())
-    return load(macros + source.read_text(encoding="utf-8"), "c", comm=COMM_SELF)
 
 
 def address(values: np.ndarray | None) -> ctypes.c_void_p:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from zener.discrete.arrays import Array, address, combine, compiled
+from zener.discrete.arrays import Array, address, combine
+from zener.discrete.compiler import compiled
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.schemes import tableau

@@ -17,7 +17,8 @@ from pathlib import Path
 
 import numpy as np
 
-from zener.discrete.arrays import Array, Indices, address, compiled
+from zener.discrete.arrays import Array, Indices, address
+from zener.discrete.compiler import compiled
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 

@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
-from zener.discrete.arrays import Array, Indices, Mask, address, compiled
+from zener.discrete.arrays import Array, Indices, Mask, address
+from zener.discrete.compiler import compiled
 from zener.errors import SolverError
 from zener.solvers.linear import NO_MEMORY, SINGULAR
 

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from firedrake.petsc import PETSc
 
-from zener.discrete.arrays import Array, Indices, address, compiled
+from zener.discrete.arrays import Array, Indices, address
+from zener.discrete.compiler import compiled
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.supports import apply
 from zener.errors import SolverError
