@@ -11,12 +11,14 @@ from firedrake import COMM_SELF, parameters
 from petsctools import get_petscvariables
 from pyop2.compilation import load
 
+LANES = 4  # cells or facets that go through the arithmetic side by side
+
 
 @cache
 def compiled(source: Path, **sizes: int) -> ctypes.CDLL:
     """A C file with these macros defined, built once and kept."""
     macros = "".join(f"#define {name} {value}\n" for name, value in sizes.items())
-    return load(macros + source.read_text(encoding="utf-8"), "c", comm=COMM_SELF)
+    return load(macros + source.read_text(encoding="utf-8"), "c", ["-O3"], comm=COMM_SELF)
 
 
 def safety_flags(compiler: str) -> str:

@@ -18,11 +18,9 @@ from pathlib import Path
 import numpy as np
 
 from zener.discrete.arrays import Array, Indices, address
-from zener.discrete.compiler import compiled
+from zener.discrete.compiler import LANES, compiled
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
-
-_LANES = 4
 
 
 class CellSolver:
@@ -43,7 +41,7 @@ class CellSolver:
     ) -> None:
         d, medium, facets = space.dimension, space.medium, space.facets
         _, low, modes = space.slopes.shape
-        sizes = {"D": d, "MODES": modes, "LOW": low, "NODES": len(facets.mass), "LANES": _LANES}
+        sizes = {"D": d, "MODES": modes, "LOW": low, "NODES": len(facets.mass), "LANES": LANES}
         self._code = compiled(Path(__file__).with_suffix(".c"), **sizes)
         self._width = (d + 1) * len(facets.mass) * d
         self._prestress = space.prestress.values if space.prestress else None
@@ -53,7 +51,7 @@ class CellSolver:
         place_in_layer = np.full(count, -1)
         place_in_layer[space.layer.cell] = np.arange(len(space.layer.cell))
         springs = np.concatenate([self.stiffness[None], gain[..., None, None] * medium.arms])
-        factors = np.empty((-(-count // _LANES), low * d * (low * d + 1) // 2, _LANES))
+        factors = np.empty((-(-count // LANES), low * d * (low * d + 1) // 2, LANES))
         members = [
             *(-d * facets.mass @ facets.traces, space.slopes, gradients, volumes, inertia),
             *(medium.group, place_in_layer, _packed(springs, d), loss, factors),

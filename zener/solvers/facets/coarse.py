@@ -92,20 +92,15 @@ class CoarseSpace:
         else:
             self._solver.update()
 
-    def correct(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
-        """Add the coarse solution for this residual to `out`."""
+    def solve(self, residual: Array) -> Array:
+        """The coarse solution for this residual. Both have a row for each of this rank's facets."""
         assert self._solver
-        nodes, corners = self._from_corners.shape
-        np.matmul(
-            residual.array_r.reshape(-1, nodes),
-            self._from_corners,
-            out=self._corners.array_w.reshape(-1, corners),
-        )
+        shape = len(residual), self._from_corners.shape[1]
+        np.matmul(residual, self._from_corners, out=self._corners.array_w.reshape(shape))
         self._to_corners.multTranspose(self._corners, self._residual)
         self._solver.ksp.solve(self._residual, self._correction)
         self._to_corners.mult(self._correction, self._corners)
-        change = self._corners.array_r.reshape(-1, corners) @ self._from_corners.T
-        out.array[:] += change.reshape(-1)
+        return self._corners.array_r.reshape(shape) @ self._from_corners.T
 
     def _at_corners(self, cells: np.ndarray) -> Array:
         """The coarse functions at the corners of each side: (cells, sides, d x d, columns)."""

@@ -12,7 +12,7 @@ import numpy as np
 from firedrake.petsc import PETSc
 
 from zener.discrete.arrays import Array, Indices, address
-from zener.discrete.compiler import compiled
+from zener.discrete.compiler import LANES, compiled
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.supports import apply
 from zener.errors import SolverError
@@ -91,7 +91,7 @@ class MultilevelSystem(FacetSystem):
 
     def streamed_bytes(self) -> float:
         """The inverse blocks, twice."""
-        return 8.0 * self._width * self._solution.getLocalSize()
+        return 4.0 * (self._width + 1) * self._solution.getLocalSize()
 
 
 class _Cycle:
@@ -105,8 +105,10 @@ class _Cycle:
         )
         self._in, self._displacements = _with_halo(space, width)
         self._out, self._tractions = _with_halo(space, width)
-        self._code = compiled(Path(__file__).with_suffix(".c"), WIDTH=width)
-        self._factors = np.empty((space.facets.owned, width, width), dtype=np.float32)
+        self._code = compiled(Path(__file__).with_suffix(".c"), WIDTH=width, LANES=LANES)
+        self._owned = space.facets.owned
+        shape = -(-self._owned // LANES), width * (width + 1) // 2, LANES
+        self._factors = np.zeros(shape, dtype=np.float32)
         # A cell couples d + 1 facets, which bounds the eigenvalues that Jacobi leaves.
         self._weight = 1.95 / (space.dimension + 1)
         self.cells: CellSolver | None = None
@@ -115,53 +117,51 @@ class _Cycle:
 
     def invert(self, blocks: Array) -> None:
         """Keep L⁻¹ of each block L Lᵀ: its square is definite even in single precision."""
-        singular = False
+        singular, (rows, columns) = False, np.tril_indices(blocks.shape[1])
         try:
             for start in range(0, len(blocks), BATCH):
                 lower = np.linalg.cholesky(blocks[start : start + BATCH] / self._weight)
-                self._factors[start : start + BATCH] = np.linalg.inv(lower)
+                group, lane = np.divmod(start + np.arange(len(lower)), LANES)
+                self._factors[group, :, lane] = np.linalg.inv(lower)[:, rows, columns]
         except np.linalg.LinAlgError:
             singular = True
         if self._comm.allreduce(singular, max):
             raise SolverError(f"the preconditioner {SINGULAR}")
 
     def mult(self, _matrix: PETSc.Mat, vector: PETSc.Vec, out: PETSc.Vec) -> None:
-        self._product(vector).copy(out)
+        vector.copy(self._in)
+        self._product(0.0)
+        self._out.copy(out)
 
     def precondition(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
+        """The displacements hold minus the solution, so that a product adds up to what is left."""
         assert self.coarse
-        out.zeroEntries()
-        self._smooth(residual, out)
-        self.coarse.correct(self._left(residual, out), out)
-        self._smooth(self._left(residual, out), out)
+        negated = self._displacements[: self._owned]
+        given = residual.array_r.reshape(negated.shape)
+        negated[:] = 0
+        self._smooth(given)
+        negated -= self.coarse.solve(self._product(given))
+        self._smooth(self._product(given))
+        np.negative(negated.reshape(-1), out=out.array_w)
 
-    def _left(self, residual: PETSc.Vec, solution: PETSc.Vec) -> PETSc.Vec:
-        left = self._product(solution)
-        left.aypx(-1, residual)
-        return left
+    def _smooth(self, residual: Array) -> None:
+        factors, count = ctypes.c_void_p(self._factors.ctypes.data), ctypes.c_long(self._owned)
+        self._code.smooth(factors, count, address(residual), address(self._displacements))
 
-    def _smooth(self, residual: PETSc.Vec, out: PETSc.Vec) -> None:
-        factors, count = (
-            ctypes.c_void_p(self._factors.ctypes.data),
-            ctypes.c_long(len(self._factors)),
-        )
-        with residual.getBuffer(readonly=True) as left, out as solution:
-            self._code.smooth(factors, count, address(np.asarray(left)), address(solution))
-
-    def _product(self, vector: PETSc.Vec) -> PETSc.Vec:
+    def _product(self, start: Array | float) -> Array:
+        """`start` plus the tractions of the displacements, on this rank's own facets."""
         assert self.cells
         given, found, held = self._displacements, self._tractions, self._held
-        vector.copy(self._in)
         self._in.ghostUpdate()
         given[held] = apply(self._free, given[held])
-        found[:] = 0
+        found[: self._owned], found[self._owned :] = start, 0
         self.cells.product(self._facets, given, found)
         for facets, matrices in self.springs:
             found[facets] += apply(matrices, given[facets])
         found[held] = apply(self._free, found[held])
         self._out.stateIncrease()
         self._out.ghostUpdate(PETSc.InsertMode.ADD, PETSc.ScatterMode.REVERSE)
-        return self._out
+        return found[: self._owned]
 
 
 class _Preconditioner:
