@@ -1,7 +1,9 @@
-# The conda route to the versions of scripts/pins/. It is untested: see docs/installation.md.
+# The conda route to the versions of scripts/pins/, for Linux. See docs/installation.md.
 name: zener
 channels:
   - conda-forge
+variables:
+  OMPI_CC: gcc # Firedrake does not know conda's compiler by its long name
 dependencies:
   - python=3.11
   - c-compiler
@@ -12,15 +14,16 @@ dependencies:
   - openmpi
   - petsc=3.26.0=*real*
   - petsc4py=3.26.0
-  - h5py=3.16.0=mpi_openmpi*
   - mpi4py=4.1.2
   - numpy=2.4.6
   - scipy=1.17.1
-  - pandas=3.1.2
-  - matplotlib=3.11.2
-  - pytest=9.2.0
   - pip
   - pip:
+      - --no-binary h5py # it must be built on the HDF5 of this PETSc
+      - h5py==3.16.0
       - firedrake==2026.10.0
       - fenics-ufl==2026.2.0
       - firedrake-fiat==2026.10.0
+      - pandas==3.1.2
+      - matplotlib==3.11.2
+      - pytest==9.2.0
