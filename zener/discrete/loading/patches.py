@@ -165,9 +165,10 @@ def _fit(vertices: Array, volumes: Array, touches: Mask, degree: int, rows: int)
     if len(values) < exact or values[-1] < 1e-9 * values[0]:
         return None
     solution, spare = right[:exact].T @ (left.T @ targets / values[:, None]), right[exact:].T
-    higher = matrix[exact:] @ spare
-    gram = higher @ higher.T + noise**2 * np.eye(len(higher))
-    solution -= spare @ higher.T @ np.linalg.solve(gram, matrix[exact:] @ solution)
+    # By singular values, since the normal equations lose ten digits at a high degree.
+    left, values, right = np.linalg.svd(matrix[exact:] @ spare, full_matrices=False)
+    filtered = left * values / (values**2 + noise**2)
+    solution -= spare @ right.T @ filtered.T @ (matrix[exact:] @ solution)
     if np.linalg.norm(solution[:, 0]) > _LARGEST_GROWTH * low:
         return None
     weights = np.zeros((count, rows, low))
