@@ -9,7 +9,19 @@ CAPTION = r"Errors and rates of the second-order element with $\Delta t = h$."
 
 def write(section: Section) -> None:
     """Add this experiment to the report."""
-    section.title = "Convergence" if section.published is None else "Table 1: convergence"
+    if section.published is not None:
+        _judge_table_1(section)
+        return
+    # A copy of this folder shows whichever errors it computes, but for Table 1's diagnostics.
+    errors = [name for name in section.results if name.startswith("e_")]
+    errors = [name for name in errors if name not in ("e_acc_unprojected", "e_p_bound")] or errors
+    order = section.results[errors[0].replace("e_", "rate_", 1)].fillna(2).iloc[-1]
+    section.table(errors, "Errors and rates.")
+    section.plot(errors, slope=max(1, round(order)))
+
+
+def _judge_table_1(section: Section) -> None:
+    section.title = "Table 1: convergence"
     section.table(ERRORS, CAPTION)
     section.plot(ERRORS, slope=2)
     rates = section.results[["rate_p", "rate_r", "rate_acc"]].iloc[-1]
@@ -18,9 +30,8 @@ def write(section: Section) -> None:
         rates.between(1.9, 2.2).all(),
         "last rates {:.2f}, {:.2f}, {:.2f} (wanted: 1.9 to 2.2)".format(*rates),
     )
-    if section.published is not None:
-        compare_with_bound(section)
-        _explain_acceleration(section)
+    compare_with_bound(section)
+    _explain_acceleration(section)
 
 
 def _explain_acceleration(section: Section) -> None:

@@ -23,7 +23,7 @@ def write(section: Section) -> None:
         "The rates do not degenerate as ν approaches 1/2.",
         lowest >= 1.9 and growth <= 1.1,
         f"last rates {lowest:.2f} or more (wanted: 1.9); 100 times the λ gives {growth:.3f} times "
-        "the e(p) (wanted: at most 1.1)",
+        "the e(p) (wanted: at most 1.1). This is for p and r; e(ü) is not robust in λ",
     )
     if section.published is not None:
         compare_with_bound(section, by=["lam"])

@@ -1,11 +1,11 @@
-"""The choice of scheme, and the warnings of ringing."""
+"""The choice of scheme, and the warnings of steps that are too long."""
 
 import warnings
 
 import pytest
 
 from tests import bars
-from zener import Material, Problem, Roller, Simulation, Stiffness, box
+from zener import Material, Problem, Roller, Simulation, Stiffness, Table, box
 
 
 @pytest.mark.parametrize(("step", "scheme"), [(0.1, "exponential"), (2.0, "sdirk4")])
@@ -30,3 +30,22 @@ def test_ringing_that_the_slowest_vibration_does_not_foretell_is_noticed():
     simulation = Simulation(problem, time_step=0.05, end_time=1, scheme="exponential")
     with pytest.warns(UserWarning, match="rings from step to step"):
         simulation.run()
+
+
+@pytest.mark.parametrize(
+    ("points", "relaxation_time", "tolerance", "warns"),
+    [
+        ([[0, 0], [0.01, 1]], 0.1, None, True),  # a ramp inside a long step
+        ([[2.5, 0], [2.5, 1]], 0.1, None, True),  # a jump
+        ([[2.4, 0], [2.5, 1], [2.6, 0]], 100, None, True),  # a pulse, whatever the material
+        ([[0, 0], [0.01, 1]], 0.1, 1e-3, False),
+        ([[0, 0], [0.01, 1]], 100, None, False),
+        ([[2, 0], [2, 1]], 0.1, None, False),  # at the end of a step
+        ([[0, 0], [2.5, 1], [4.5, 0.5]], 0.1, None, False),  # corners that the steps follow
+    ],
+)
+def test_a_load_that_changes_within_a_step_is_warned_of(points, relaxation_time, tolerance, warns):
+    problem = bars.pulled(bars.solid(1.0, [(1.0, relaxation_time)]), Table(points))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        Simulation(problem, time_step=1, end_time=5, inertia=False, tolerance=tolerance)
+    assert any("far faster" in str(warning.message) for warning in caught) == warns

@@ -176,7 +176,8 @@ class Case(Table):
             if material.density is None and self.method.inertia:
                 raise ValueError(
                     f"material[{number}].density: this key is required, unless "
-                    "method.inertia = false"
+                    "method.inertia = false, the choice for creep and relaxation. With mm, N and "
+                    "s, a density is in t/mm³: 1e-12 times that in kg/m³"
                 )
             plane = any(len(table.voigt or []) == 3 for table in (material, *material.arm))
             if plane and "von_mises" in self.output.fields:

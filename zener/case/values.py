@@ -5,7 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     BaseModel,
@@ -123,6 +123,7 @@ class Table(BaseModel):
     """A TOML table, whose keys may be in any letter case and must all be known."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+    hints: ClassVar[dict[str, str]] = {}  # for keys that people expect, and that it lacks
 
     @model_validator(mode="before")
     @classmethod
@@ -138,7 +139,7 @@ class Table(BaseModel):
                 hint = (
                     f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
                 )
-                raise ValueError(f"unknown key {key!r}; {hint}")
+                raise ValueError(f"unknown key {key!r}; {cls.hints.get(name, hint)}")
             if name in table:
                 # TOML keeps [[Material]] apart from [[material]], and loses the order between them.
                 raise ValueError(f"{name!r} is given twice, in different spellings; use one")

@@ -143,7 +143,7 @@ def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> 
     for name, table, force, colour in zip(
         names, tables, forces, ("k", "0.55", "#8c510a"), strict=False
     ):
-        for (key, values), style in zip(force.items(), ("-", "--", ":"), strict=False):
+        for (key, values), style in zip(force.items(), ("-", "-.", ":"), strict=False):
             if np.abs(values).max() >= 1e-3 * largest:
                 axes.plot(table["time"], values, style, color=colour, label=f"{key} on {name}"[:30])
     axes.set_ylabel("reaction")

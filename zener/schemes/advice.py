@@ -13,6 +13,7 @@ from zener.solvers.bodies import require_balance
 from zener.solvers.rigid import RigidMotions
 
 _RESOLVED = 8  # steps in a period
+_MOST_BREAKS = 500  # that are looked at before a run
 _REMEDY = 'use the scheme "sdirk4", which takes any step, or a shorter step'
 
 
@@ -27,12 +28,10 @@ def choose_scheme(space: Discretisation, time_step: float) -> tuple[str, str]:
 
 def warn_of_ringing(space: Discretisation, scheme: str, time_step: float, inertia: bool) -> bool:
     """Warn if this undamped scheme will ring, and say whether it will. Collective."""
-    medium, cause = space.medium, None
+    shortest, cause = _shortest_relaxation(space), None
     if inertia:
         chosen, reason = choose_scheme(space, time_step)
         cause = reason if chosen == "sdirk4" else None
-    shortest = medium.relaxation_times[medium.arms.any(axis=(2, 3))].min(initial=np.inf)
-    shortest = space.comm.allreduce(shortest, min)
     if scheme == "newmark" and not inertia and time_step > 2 * shortest:
         cause = f"the step is far longer than the relaxation time {shortest:.3g}"
     if cause:
@@ -126,6 +125,41 @@ def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:
                 "gives way without end. Balance the load with a prestress, or hold the body",
                 stacklevel=3,
             )
+
+
+def warn_of_hidden_changes(space: Discretisation, time_step: float, end_time: float) -> None:
+    """Warn of a pulse inside one step, or of a ramp or a jump inside a long one. Collective."""
+    try:
+        breaks = space.timeline.breaks(0.0, end_time)[:_MOST_BREAKS] / time_step
+        breaks = breaks[np.abs(breaks - np.rint(breaks)) > 1e-6]
+        starts = np.floor(breaks)
+        if not len(breaks):
+            return
+        places = np.array([starts + 1e-7, breaks - 1e-7, breaks + 1e-7, starts + 1 - 1e-7])
+        signals = space.timeline.signals(time_step * places.ravel()).reshape(*places.shape, -1)
+        whole = space.timeline.signals(np.linspace(0, end_time, 20))
+    except InputError:  # data that stop being finite are reported when they do
+        return
+    first, inside, last = signals[0], signals[1:3], signals[3]
+    if time_step > _shortest_relaxation(space):
+        expected = first + (breaks - starts)[:, None] * (last - first)
+    else:
+        expected = inside.clip(np.minimum(first, last), np.maximum(first, last))
+    peaks = np.maximum(np.abs(signals).max(axis=(0, 1)), np.abs(whole).max(axis=0))
+    hidden = (np.abs(inside - expected) > 0.45 * peaks).any(axis=(0, 2))
+    if hidden.any():
+        warnings.warn(
+            f"the loads change far faster near t = {time_step * breaks[hidden][0]:.6g} than steps "
+            f"of {time_step:.6g} can follow, so the steps just after will be off; give a "
+            "tolerance, which adapts the step, or a shorter step",
+            stacklevel=3,
+        )
+
+
+def _shortest_relaxation(space: Discretisation) -> float:
+    medium = space.medium
+    shortest = medium.relaxation_times[medium.arms.any(axis=(2, 3))].min(initial=np.inf)
+    return space.comm.allreduce(shortest, min)
 
 
 def _loads(space: Discretisation, time: float) -> tuple[Array, Array]:

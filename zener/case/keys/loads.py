@@ -1,7 +1,7 @@
 """What holds, loads and starts the solid: the keys, and the conditions that they give."""
 
 from collections.abc import Iterator
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import model_validator
 
@@ -20,6 +20,8 @@ _VALUED: dict[str, Any] = {
 
 class BoundaryTable(Table):
     """[[boundary]]"""
+
+    hints: ClassVar = {"force": "give a traction, which is the force over the loaded area"}
 
     on: Tags | None = None
     where: Where | None = None
