@@ -105,9 +105,9 @@ class Simulation:
         space = Discretisation(problem, counting("degree", degree), patches=points == "patch")
         self._space, self._receivers = space, space.points("a receiver", receivers)
         advice.check_loads(space, self.end_time, inertia)
-        if tolerance is None:
-            advice.warn_of_hidden_changes(space, self._first_step, self.end_time)
         self.scheme, self.scheme_reason = self._choose_scheme(scheme, inertia, tolerance)
+        if self.steps is not None:
+            advice.warn_of_hidden_changes(space, self.scheme, self._first_step, self.steps)
         options = solver_parameters or {}
         solves = None if self.steps is None else self.steps * (5 if self.scheme == "sdirk4" else 1)
         self.solver, self.solver_reason = choose_solver(space, solver, options, solves)

@@ -2,7 +2,9 @@
 
 import warnings
 
+import numpy as np
 import pytest
+import ufl
 
 from tests import bars
 from zener import Material, Problem, Roller, Simulation, Stiffness, Table, box
@@ -48,4 +50,39 @@ def test_a_load_that_changes_within_a_step_is_warned_of(points, relaxation_time,
     problem = bars.pulled(bars.solid(1.0, [(1.0, relaxation_time)]), Table(points))
     with warnings.catch_warnings(record=True, action="always") as caught:
         Simulation(problem, time_step=1, end_time=5, inertia=False, tolerance=tolerance)
-    assert any("far faster" in str(warning.message) for warning in caught) == warns
+    assert any("change faster" in str(warning.message) for warning in caught) == warns
+
+
+@pytest.mark.parametrize(
+    ("scheme", "period", "warns"),
+    [
+        ("sdirk4", 0.125, True),  # the ends of every step see no load
+        ("sdirk4", 1.3, True),
+        ("sdirk4", 4, False),
+        ("exponential", 6, True),
+        ("exponential", 30, False),
+    ],
+)
+def test_a_vibration_is_followed_or_warned_of(scheme, period, warns):
+    def load(t):
+        return 1 - ufl.cos(2 * np.pi * t / period)
+
+    problem = bars.pulled(bars.solid(1.0, [(1.0, 4.0)]), load)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        Simulation(problem, time_step=1, end_time=40, inertia=False, scheme=scheme)
+    assert any("change faster" in str(warning.message) for warning in caught) == warns
+
+
+@pytest.mark.parametrize(
+    "load",
+    [
+        lambda t: 1 - ufl.exp(-100 * t),
+        lambda t: ufl.conditional(ufl.sin(21 * t) > 0, 1, 0),
+        lambda t: 1 + 0.05 * ufl.sin(50 * t),
+    ],
+    ids=["smooth ramp", "square wave", "ripple"],
+)
+def test_a_fast_load_with_no_table_is_warned_of(load):
+    problem = bars.pulled(bars.solid(1.0, [(1.0, 0.1)]), load)
+    with pytest.warns(UserWarning, match="change faster"):
+        Simulation(problem, time_step=1, end_time=40, inertia=False)

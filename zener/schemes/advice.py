@@ -7,13 +7,15 @@ import numpy as np
 from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
+from zener.discrete.loading.sampling import first_missed
 from zener.errors import InputError
+from zener.schemes import tableau
 from zener.schemes.energy import Energy
 from zener.solvers.bodies import require_balance
 from zener.solvers.rigid import RigidMotions
 
 _RESOLVED = 8  # steps in a period
-_MOST_BREAKS = 500  # that are looked at before a run
+_TRAPEZIUM = np.array([0.0, 1.0]), np.array([0.5, 0.5])
 _REMEDY = 'use the scheme "sdirk4", which takes any step, or a shorter step'
 
 
@@ -127,31 +129,21 @@ def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:
             )
 
 
-def warn_of_hidden_changes(space: Discretisation, time_step: float, end_time: float) -> None:
-    """Warn of a pulse inside one step, or of a ramp or a jump inside a long one. Collective."""
+def warn_of_hidden_changes(
+    space: Discretisation, scheme: str, time_step: float, steps: int
+) -> None:
+    """Warn of loads that these fixed steps do not follow. Collective."""
+    rule = (tableau.C, tableau.B) if scheme == "sdirk4" else _TRAPEZIUM
+    long_steps = time_step > _shortest_relaxation(space)
     try:
-        breaks = space.timeline.breaks(0.0, end_time)[:_MOST_BREAKS] / time_step
-        breaks = breaks[np.abs(breaks - np.rint(breaks)) > 1e-6]
-        starts = np.floor(breaks)
-        if not len(breaks):
-            return
-        places = np.array([starts + 1e-7, breaks - 1e-7, breaks + 1e-7, starts + 1 - 1e-7])
-        signals = space.timeline.signals(time_step * places.ravel()).reshape(*places.shape, -1)
-        whole = space.timeline.signals(np.linspace(0, end_time, 20))
+        time = first_missed(space.timeline, time_step, steps, rule, long_steps=long_steps)
     except InputError:  # data that stop being finite are reported when they do
         return
-    first, inside, last = signals[0], signals[1:3], signals[3]
-    if time_step > _shortest_relaxation(space):
-        expected = first + (breaks - starts)[:, None] * (last - first)
-    else:
-        expected = inside.clip(np.minimum(first, last), np.maximum(first, last))
-    peaks = np.maximum(np.abs(signals).max(axis=(0, 1)), np.abs(whole).max(axis=0))
-    hidden = (np.abs(inside - expected) > 0.45 * peaks).any(axis=(0, 2))
-    if hidden.any():
+    if time is not None:
         warnings.warn(
-            f"the loads change far faster near t = {time_step * breaks[hidden][0]:.6g} than steps "
-            f"of {time_step:.6g} can follow, so the steps just after will be off; give a "
-            "tolerance, which adapts the step, or a shorter step",
+            f"the loads change faster near t = {time:.6g} than steps of {time_step:.6g} can "
+            "follow, so the answer will be off; give a tolerance, which adapts the step, or a "
+            "shorter step",
             stacklevel=3,
         )
 
