@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from firedrake import conditional, cos, sin
+from firedrake import conditional, cos, exp, max_value, sin
 
 from tests import bars
 from zener import InputError, Problem, Simulation, Table, ToleranceError, ricker
@@ -52,6 +52,22 @@ def test_a_short_pulse_late_in_a_quiet_run_is_not_stepped_over():
     _, elongation = bars.history(Simulation(problem, **options))
     assert elongation.max() == pytest.approx(1e-3)
     assert (elongation < -2e-4).sum() >= 4  # both of the wavelet's troughs
+
+
+@pytest.mark.parametrize(
+    ("pulse", "area"),
+    [
+        (lambda t: max_value(0, 1 - (100 * (t - 537)) ** 2), 4 / 300),
+        (lambda t: exp(-1e4 * (t - 537) * (t - 537)), np.sqrt(np.pi) / 100),
+        (lambda t: conditional(sin(t / 342) > np.cos(1 / 342), 1, 0), 2),
+    ],
+    ids=["parabola", "product", "no mark"],
+)
+def test_a_pulse_of_any_spelling_leaves_its_flow(pulse, area):
+    problem = bars.pulled(bars.solid(0.0, [(1.0, 1.0)], None), pulse)
+    options = TWELVE_DECADES | {"time_step": 1, "end_time": 1e3, "receivers": bars.ends(2)}
+    _, elongation = bars.history(Simulation(problem, **options))
+    assert elongation[-1] == pytest.approx(area, rel=1e-3)
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import pytest
 import ufl
 
 from tests import bars
-from zener import Material, Problem, Roller, Simulation, Stiffness, Table, box
+from zener import Material, Problem, Roller, Simulation, Stiffness, Table, Traction, box
 
 
 @pytest.mark.parametrize(("step", "scheme"), [(0.1, "exponential"), (2.0, "sdirk4")])
@@ -79,10 +79,20 @@ def test_a_vibration_is_followed_or_warned_of(scheme, period, warns):
         lambda t: 1 - ufl.exp(-100 * t),
         lambda t: ufl.conditional(ufl.sin(21 * t) > 0, 1, 0),
         lambda t: 1 + 0.05 * ufl.sin(50 * t),
+        lambda t: ufl.conditional(abs(t - 28) < 1, 0.1 * ufl.sin(8 * np.pi * t) ** 2, 0),
     ],
-    ids=["smooth ramp", "square wave", "ripple"],
+    ids=["smooth ramp", "square wave", "ripple", "burst"],
 )
 def test_a_fast_load_with_no_table_is_warned_of(load):
     problem = bars.pulled(bars.solid(1.0, [(1.0, 0.1)]), load)
     with pytest.warns(UserWarning, match="change faster"):
         Simulation(problem, time_step=1, end_time=40, inertia=False)
+
+
+def test_a_fast_load_that_travels_and_keeps_its_size_is_warned_of():
+    mesh = box((0, 0), (1, 1), (3, 3))
+    _, y = ufl.SpatialCoordinate(mesh)
+    wave = Traction("right", lambda t: [1 + ufl.sin(2 * np.pi * (y - 4 * t)), 0])
+    problem = Problem(mesh, bars.solid(1.0, [(1.0, 4.0)]), [Roller(["left", "bottom"]), wave])
+    with pytest.warns(UserWarning, match="change faster"):
+        Simulation(problem, time_step=1, end_time=20, inertia=False)

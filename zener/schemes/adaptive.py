@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
 from zener.discrete.arrays import Array, combine
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
+from zener.discrete.loading.sampling import Survey
 from zener.discrete.loading.timeline import SAME_TIME
 from zener.errors import ToleranceError
 from zener.schemes import storage, tableau
@@ -25,11 +25,6 @@ _MOST_CRAWLING = 5000  # steps in a row, each so short that the end is 1e8 of th
 _MOST_JUMPS = 20  # steps in a row that no shortening fits to the data
 _SMALL = 1e-3  # a field that has fallen below this part of its peak is measured against that
 _ROUND_OFF = 1e-14
-
-_SAMPLES = np.cos(np.pi * np.array([0.01, 0.9, 2.1, 2.9, 4.2, 5, 6.1, 6.9, 8.2, 9.1, 9.99]) / 10)
-_OFF_CUBIC = np.eye(len(_SAMPLES)) - chebvander(_SAMPLES, 3) @ np.linalg.pinv(
-    chebvander(_SAMPLES, 3)
-)
 
 
 @dataclass
@@ -64,14 +59,7 @@ class Adaptive(Sdirk4):
         self._first_step, self._tolerance, self._stops = first_step, tolerance, np.array(stops)
         self._control, self._trial = _Control(), space.new_level()
         self._extent = np.ptp(space.cells.bounds, axis=0).max()
-        end = stops[-1]
-        breaks = space.timeline.breaks(0.0, end)
-        times = [
-            np.geomspace(first_step, end, 40),
-            np.linspace(0, end, 24),
-            breaks[:: 1 + len(breaks) // 200],
-        ]
-        self._data_sizes = np.abs(space.timeline.signals(np.concatenate(times))).max(axis=0)
+        self._survey = Survey(space.timeline, first_step, stops[-1])
 
     @property
     def rejections(self) -> int:
@@ -126,29 +114,19 @@ class Adaptive(Sdirk4):
             count = math.ceil((target - time) / length * (1 - 1e-9))
             length = (target - time) / count if count <= _EVEN else length
             end = target if count == 1 else time + length
-            samples = self._space.timeline.signals(time + (end - time) * (_SAMPLES + 1) / 2)
-            if self._resolves(samples):
+            samples = self._survey.sample(time, end)
+            if self._survey.is_cubic(time, end, samples, max(10 * self._tolerance, 1e-8)):
                 control.unresolved = 0
                 return length, end
             if length < 1e-9 * max(time, self._first_step):  # a jump that nothing announced
                 control.unresolved += 1
-                if (
-                    control.unresolved < _MOST_JUMPS
-                    and not (
-                        (np.abs(samples) > 1e4 * self._data_sizes) & (self._data_sizes > 0)
-                    ).any()
-                ):
+                if control.unresolved < _MOST_JUMPS and not self._survey.is_singular(samples):
                     return length, end
                 raise ToleranceError(
                     f"the tolerance {self._tolerance:g} cannot be met at t = {time:.6g}, where a "
                     "load is singular, or varies faster than any step can follow"
                 )
             control.rung, control.steps_on_rung = self._rung(length / 2), 0
-
-    def _resolves(self, signals: Array) -> bool:
-        """Whether the loads are near a cubic: the error estimate sees only five of their values."""
-        sizes = np.maximum(self._data_sizes, np.abs(signals).max(axis=0))
-        return bool((np.abs(_OFF_CUBIC @ signals) <= max(10 * self._tolerance, 1e-8) * sizes).all())
 
     def _rung(self, length: float) -> int:
         return math.floor(math.log2(length / self._first_step) + 1e-9)

@@ -53,6 +53,7 @@ class Load:
         self._comm = space.comm
         self._vector = Cofunction(space.dual())
         self._assembler: OneFormAssembler | None = None
+        self._shape: Array | None = None  # the first values that `signals` found not to be zero
         self._lookups = [c for c in extract_firedrake_constants(form) if isinstance(c, Lookup)]
         self._separated = separate(form, time)
         if self._separated is not None:
@@ -75,11 +76,22 @@ class Load:
         """Whether a part of it is known not to vary in time. Collective."""
         return bool(self._separated and self._comm.allreduce(int(self._terms[0].any())))
 
+    @property
+    def cost(self) -> int:
+        """About how many formulas take as long to evaluate as `signals` does."""
+        return 1 + len(self._separated.amplitudes) if self._separated else 16
+
     def signals(self, time: float) -> Array:
         """A few numbers that vary in time as the load does, the same on all ranks. Collective."""
         if self._separated is not None:
             return self._amplitudes(time)[1:]
-        return np.array([self._comm.allreduce((self._assemble_at(time) ** 2).sum())])
+        values = self._assemble_at(time)
+        size = self._comm.allreduce((values**2).sum())
+        if self._shape is None and size:
+            self._shape = values.copy()
+        # A load that travels can keep its size, but not its overlap with one shape.
+        overlap = 0.0 if self._shape is None else self._comm.allreduce((values * self._shape).sum())
+        return np.array([size, overlap])
 
     def _amplitudes(self, time: float) -> Array:
         """NaN also where Python's arithmetic gives up but C's may not, as in 1 / exp(1000)."""

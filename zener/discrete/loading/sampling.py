@@ -1,6 +1,7 @@
-"""Whether fixed steps sample the data of a problem often enough."""
+"""Whether steps sample the data of a problem often enough."""
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.legendre import leggauss
 
 from zener.discrete.arrays import Array
@@ -13,23 +14,61 @@ _HIDDEN = 0.45  # of a load's peak, the most by which it may stray from what a s
 _MISSED = 0.02  # of a load's peak, the most by which a rule may miss its mean over a step
 _EARLY = 0.1  # of the first step: a load may have come on by then with no break
 _INSIDE = 1e-7
+_SURVEYED = 24, 1000  # the fewest and the most times; data that cost more are given fewer
+
+_NODES = np.cos(np.pi * np.array([0.01, 0.9, 2.1, 2.9, 4.2, 5, 6.1, 6.9, 8.2, 9.1, 9.99]) / 10)
+_CUBIC = np.linalg.pinv(chebvander(_NODES, 3))
+
+
+class Survey:
+    """The data all through a run, so that no adaptive step passes over a pulse. Collective."""
+
+    def __init__(self, timeline: Timeline, first_step: float, end: float) -> None:
+        self._timeline, breaks = timeline, timeline.breaks(0.0, end)
+        count = int(np.clip(4 * _SURVEYED[1] / max(timeline.cost, 1), *_SURVEYED))
+        times = [
+            np.zeros(1),
+            np.geomspace(first_step, end, 40),
+            (np.arange(count) + _scattered(count)) * end / count,
+            breaks[:: 1 + len(breaks) // 200],
+        ]
+        self._times = np.concatenate(times)
+        self._signals = timeline.signals(self._times)
+        self._peaks = np.abs(self._signals).max(axis=0)
+
+    def sample(self, start: float, end: float) -> Array:
+        """The data at more times of a step than its error estimate sees."""
+        return self._timeline.signals(start + (end - start) * (_NODES + 1) / 2)
+
+    def is_cubic(self, start: float, end: float, samples: Array, tolerance: float) -> bool:
+        """Whether the samples of a step, and the survey inside it, are near one cubic."""
+        places = 2 * (self._times - start) / (end - start) - 1
+        inside = np.abs(places) < _NODES[0]
+        fitted = chebvander(np.append(_NODES, places[inside]), 3) @ _CUBIC @ samples
+        errors = np.abs(fitted - np.vstack([samples, self._signals[inside]]))
+        return bool((errors <= tolerance * np.maximum(self._peaks, np.abs(samples).max(0))).all())
+
+    def is_singular(self, samples: Array) -> bool:
+        """Whether these dwarf all that the survey saw."""
+        return bool(((np.abs(samples) > 1e4 * self._peaks) & (self._peaks > 0)).any())
 
 
 def first_missed(
     timeline: Timeline, time_step: float, steps: int, rule: Rule, *, long_steps: bool
 ) -> float | None:
-    """A time near which the steps do not follow the data, if there is one. Collective.
+    """A time near which fixed steps do not follow the data, if there is one. Collective.
 
     A pulse must not fit inside a step, nor a ramp or a jump inside `long_steps`, those in which
     the solid relaxes. In steps with no break, as those of a vibration, `rule` must be accurate.
     """
-    # Multiples of the golden ratio spread over the run, and share no period with a load.
-    chosen = np.unique(np.floor(steps * (np.arange(_MOST_STEPS) * (5**0.5 - 1) / 2 % 1)))
-    spans = [(0, steps), *((start, start + 1) for start in chosen)]
-    found = [timeline.breaks(a * time_step, b * time_step)[:_MOST_BREAKS] for a, b in spans]
-    breaks = np.unique(np.concatenate(found))[:_MOST_BREAKS] / time_step
+    known = timeline.breaks(0.0, steps * time_step)[:_MOST_BREAKS]
+    # Steps all through the run, and those beside the first breaks, where a burst would be.
+    beside = known[: _MOST_STEPS // 2] / time_step + np.array([[-1], [0], [1]]) + _INSIDE
+    chosen = np.unique(np.append(steps * _scattered(_MOST_STEPS), beside).clip(0, steps - 1) // 1)
+    found = [timeline.breaks(start * time_step, (start + 1) * time_step) for start in chosen]
+    breaks = np.unique(np.concatenate([known, *found]))[:_MOST_BREAKS] / time_step
     whole = timeline.signals(time_step * np.append(np.linspace(0, steps, 20), breaks[:20]))[None]
-    smooth = chosen[[not len(inside) for inside in found[1:]]]
+    smooth = chosen[[not len(inside) for inside in found]]
     breaks = np.append(breaks[np.abs(breaks - np.rint(breaks)) > 10 * _INSIDE], _EARLY)
 
     def signals(places: Array) -> Array:
@@ -57,3 +96,8 @@ def first_missed(
     # A single step can be forgiven a smooth ramp, as it is one with corners.
     missed = (errors > _MISSED * peaks).any(axis=1)
     return time_step * float(smooth[missed][0]) if missed.sum() >= min(2, steps) else None
+
+
+def _scattered(count: int) -> Array:
+    """Fractions that share no period with a load: the multiples of the golden ratio."""
+    return np.arange(count) * (5**0.5 - 1) / 2 % 1

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from typing import Any
 
@@ -48,6 +49,11 @@ class Timeline:
             parts = _traced(history, time)
             self._opaque += [history] * (not parts)
             self._switches += [switch for part in parts for switch in _switches(part, time)]
+
+    @property
+    def cost(self) -> int:
+        """About how many formulas take as long to evaluate as `signals` does for one time."""
+        return sum(load.cost for load in self._loads) + len(self._histories)
 
     def breaks(self, start: float, end: float) -> Array:
         """Those strictly between two times, in order."""
@@ -105,6 +111,7 @@ class _Switch:
 
 
 def _switches(root: Expr, time: Constant) -> Iterator[_Switch]:
+    degree = _degrees(time)
     for node in unique_pre_traversal(root):
         arguments, levels = [], _ZERO
         if isinstance(node, Lookup):
@@ -117,21 +124,28 @@ def _switches(root: Expr, time: Constant) -> Iterator[_Switch]:
         elif isinstance(node, classes.Exp):  # the centre of a Gaussian
             inner = unique_pre_traversal(node)
             arguments = [n.ufl_operands[0] for n in inner if isinstance(n, classes.Power)]
+        elif isinstance(node, classes.Power | classes.Product) and degree(node) > 1:
+            arguments = [n for n in node.ufl_operands if degree(n) == 1]  # or of a parabola
         for argument in arguments:
             plain = not (argument.ufl_shape or argument.ufl_free_indices)
-            if plain and not ufl.domain.extract_domains(argument) and _degree(argument, time):
-                yield _Switch(argument, levels, time, _degree(argument, time) == 1)
+            if plain and not ufl.domain.extract_domains(argument) and degree(argument):
+                yield _Switch(argument, levels, time, degree(argument) == 1)
 
 
-def _degree(node: Expr, time: Constant) -> float:
-    """As a polynomial in time; infinite if it is none."""
-    operands = [node.argument] if isinstance(node, Lookup) else node.ufl_operands
-    degrees = [_degree(operand, time) for operand in operands]
-    if isinstance(node, classes.Sum) or (isinstance(node, classes.Division) and not degrees[1]):
-        return max(degrees)
-    if isinstance(node, classes.Product):
-        return sum(degrees)
-    return np.inf if any(degrees) else float(node is time)
+def _degrees(time: Constant) -> Callable[[Expr], float]:
+    """The degree of an expression as a polynomial in time; infinite if it is none."""
+
+    @cache
+    def degree(node: Expr) -> float:
+        operands = [node.argument] if isinstance(node, Lookup) else node.ufl_operands
+        each = [degree(operand) for operand in operands]
+        if isinstance(node, classes.Sum) or (isinstance(node, classes.Division) and not each[1]):
+            return max(each)
+        if isinstance(node, classes.Product):
+            return sum(each)
+        return np.inf if any(each) else float(node is time)
+
+    return degree
 
 
 def _traced(history: History, time: Constant) -> list[Expr]:
