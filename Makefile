@@ -39,11 +39,16 @@ accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
 	@mkdir -p results/reference
 	cp $^ results/reference/
 
-test: test-packages ## Run `make check` and the tests
-	@$(MAKE) --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2) check
+# These compile too many kernels for `make test`.
+SLOW_CHECKS := conventions energy initial_layer locking_start orders robust_omega
+TWO_JOBS = --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2)
+
+test: test-packages ## Run the quick tests, and `make check` of the paper's tables and a few more
+	@$(MAKE) $(TWO_JOBS) check NAMES="$(filter-out $(SLOW_CHECKS),$(NAMES))"
 	$(PYTHON_ENV) -m pytest --numprocesses=2 -m "not slow"
 
-slow: test-packages ## Run the tests that take too long for `make test`
+slow: test-packages ## Run all of `make check`, and the tests that take too long for `make test`
+	@$(MAKE) $(TWO_JOBS) check
 	$(PYTHON_ENV) -m pytest --numprocesses=2 -m slow
 
 # After the environment, so that two installers never run at once.

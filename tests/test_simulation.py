@@ -82,6 +82,7 @@ def test_rollers_and_pressure_follow_an_inclined_boundary():
     assert state.von_mises.dat.data_ro == pytest.approx(2)  # σ_zz = -4 too
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize("axis", [0, 1], ids=["P", "S"])
 def test_a_plane_pulse_enters_a_viscoelastic_layer_and_the_absorbing_end_lets_it_out(scheme, axis):

@@ -151,6 +151,7 @@ def test_a_run_that_is_killed(how, ranks, cli):
     assert_as_if_uninterrupted(cli)
 
 
+@pytest.mark.slow
 def test_newmark_goes_on_from_two_ranks_to_one(cli):
     write_case(end=0.16, variant="newmark")
     python("-m", "zener", "run", "case.toml", "-o", "out", ranks=2)

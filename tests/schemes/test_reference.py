@@ -64,6 +64,7 @@ def test_the_solvers_nearly_agree_on_table_3(omega_hat):
     assert fast == pytest.approx(reference, rel=5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["interpolant", "initial data"])
 def test_the_reference_is_of_second_order_on_a_general_solid(start):
     def errors(n):

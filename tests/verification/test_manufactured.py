@@ -88,6 +88,7 @@ def test_an_unusable_displacement_is_refused(displacement, message):
         ManufacturedSolution(box((0, 0), (1, 1), (2, 2)), paper.solid(), displacement)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["exponential", "newmark"])
 def test_motion_and_acceleration_are_of_second_order_in_time(scheme):
     exact = solution(refined_square(2), QUADRATIC)
