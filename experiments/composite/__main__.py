@@ -1,5 +1,6 @@
 """A pulse that starts in an elastic solid and crosses into a slower, viscoelastic one."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,10 @@ def run(n: int) -> dict[str, Any]:
         [Absorbing("on_boundary", FREQUENCY)],
         body_force=lambda t: ricker(t - 0.2, FREQUENCY) * bump * as_vector([0.6, 0.8]),
     )
-    simulation = Simulation(problem, time_step=END / (20 * n), end_time=END, degree=3)
+    with warnings.catch_warnings():
+        if n == 4:  # too coarse for the pulse, on purpose
+            warnings.filterwarnings("ignore", "the loads change faster")
+        simulation = Simulation(problem, time_step=END / (20 * n), end_time=END, degree=3)
     # Pixel centres, moved off the diagonals of the mesh, on which the velocity has two values.
     across, up = np.meshgrid(np.arange(2 * PIXELS) + 0.501, np.arange(PIXELS) + 0.5)
     pixels = PointEvaluator(mesh, np.column_stack([across.ravel(), up.ravel()]) / PIXELS)

@@ -1,6 +1,7 @@
 """The relative errors of the paper's Section 8."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -51,16 +52,18 @@ def measure_errors(
         raise InputError(f"errors must be a list of some of {known}, got {errors!r}")
     if steps < 2:
         raise InputError(f"the errors need at least 2 steps, got {steps}")
-    simulation = Simulation(
-        solution.problem,
-        time_step=end_time / steps,
-        end_time=end_time,
-        degree=degree,
-        scheme=scheme,
-        solver=solver,
-        energy=False,
-        start=starts[start],
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the loads change faster")  # that error is measured
+        simulation = Simulation(
+            solution.problem,
+            time_step=end_time / steps,
+            end_time=end_time,
+            degree=degree,
+            scheme=scheme,
+            solver=solver,
+            energy=False,
+            start=starts[start],
+        )
     simulation.advance(steps - 2)
     measured = Errors(solution, list(simulation))
     del simulation  # and its factorisation
