@@ -4,7 +4,6 @@ from firedrake import COMM_SELF, UnitBallMesh, UnitDiskMesh
 
 from zener import InputError, Notice, box
 from zener.mesh.locate import locate, onto_mesh
-from zener.mesh.parts import cell_vertices
 
 
 @pytest.mark.filterwarnings("error")
@@ -42,10 +41,9 @@ def test_every_point_of_a_sphere_is_found_once_moved(ball, centre):
     mesh = ball(2, comm=COMM_SELF)
     onto_mesh(mesh, [0] * mesh.geometric_dimension, "A")  # what this remembers is then out of date
     mesh.coordinates.dat.data[:] += centre
-    vertices = cell_vertices(mesh)
     for direction in np.random.default_rng(0).normal(size=(30, mesh.geometric_dimension)):
         point = centre + direction / np.linalg.norm(direction)
         with pytest.warns(Notice):
             moved = onto_mesh(mesh, point, "A")
         assert 0 < np.linalg.norm(moved - point) < 0.06
-        assert locate(mesh, vertices, moved, "A")[2] >= 1
+        assert locate(mesh, moved, "A")[2] >= 1

@@ -5,11 +5,8 @@ import pytest
 from firedrake import (
     COMM_WORLD,
     And,
-    Function,
-    Mesh,
     PeriodicUnitSquareMesh,
     SpatialCoordinate,
-    VectorFunctionSpace,
 )
 
 from zener import InputError, box
@@ -42,13 +39,9 @@ def test_names_compare_in_one_normal_form(stored, asked):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("use", [check_mesh, cell_vertices])
-def test_periodic_and_curved_meshes_are_refused_by_name(use):
+def test_periodic_meshes_are_refused_by_name(use):
     with pytest.raises(InputError, match="periodic"):
         use(PeriodicUnitSquareMesh(3, 3))
-    straight = box((0, 0), (1, 1), (1, 1))
-    quadratic = Function(VectorFunctionSpace(straight, "CG", 2)).interpolate(straight.coordinates)
-    with pytest.raises(InputError, match="higher order"):
-        use(Mesh(quadratic))
 
 
 def test_a_boundary_that_is_partly_inside_is_warned_of():

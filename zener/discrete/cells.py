@@ -12,7 +12,7 @@ from zener.discrete.alike import kinds_of, rounded
 from zener.discrete.arrays import Array, Indices
 from zener.discrete.basis import node_places, to_nodes
 from zener.errors import InputError
-from zener.mesh.parts import cell_vertices
+from zener.mesh.maps import CellMaps
 
 
 class Cells:
@@ -20,15 +20,17 @@ class Cells:
 
     A cell's coefficients are then the same on any number of ranks, two cells agree on the order of
     the nodes of the facet between them, and a box has only d! shapes.
+
+    Edges, volumes, gradients and products are those of the straight cells with these vertices,
+    and `maps` take them to the true ones.
     """
 
     def __init__(self, mesh: MeshGeometry) -> None:
         self.mesh, self.comm = mesh, mesh.comm
         self.dimension: int = mesh.geometric_dimension
         self.count = int(mesh.cell_set.size)
-        vertices = cell_vertices(mesh)
-        self._vertex_order = np.lexsort(np.moveaxis(vertices, -1, 0)[::-1], axis=-1)
-        self.vertices: Array = np.take_along_axis(vertices, self._vertex_order[..., None], axis=1)
+        self.maps = CellMaps(mesh, sort=True)
+        self.vertices, self._vertex_order = self.maps.vertices, self.maps.order
         edges = self.edges
         self.volumes: Array = self.volumes_of(edges)
         self._nodes: dict[Space, Indices] = {}
@@ -54,8 +56,7 @@ class Cells:
     @cached_property
     def gradients(self) -> Array:
         """Of each barycentric coordinate: (cells, vertices, d)."""
-        others = np.linalg.inv(self.edges).mT
-        return np.ascontiguousarray(np.hstack([-others.sum(axis=1, keepdims=True), others]))
+        return self.maps.gradients()
 
     @cached_property
     def centres(self) -> Array:

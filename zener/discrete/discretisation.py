@@ -18,6 +18,7 @@ from zener.discrete.loading.timeline import Timeline
 from zener.discrete.operators.choice import choose_operators
 from zener.discrete.prestress import Prestress
 from zener.discrete.spaces import Spaces
+from zener.errors import InputError
 from zener.formulation import Family, Terms
 from zener.model.expressions import as_expression, at_time, symbolic_time
 from zener.model.problem import Problem
@@ -41,6 +42,8 @@ class Discretisation(Spaces):
         patches: bool = True,
     ) -> None:
         super().__init__(problem, family or formulation.arnold_falk_winther, degree)
+        if problem.plane != "strain" or self.cells.maps.degree > 1:
+            raise InputError("only straight cells in plane strain or 3D can be solved")
         self.layer = Layer(problem, self.cells, self.facets, self.medium)
         self.prestress = None if problem.prestress is None else Prestress(problem.prestress, self)
         self.operators, self.operators_reason = choose_operators(

@@ -16,7 +16,6 @@ from zener.discrete.spaces import Spaces
 from zener.errors import InputError
 from zener.mesh.cover import jump_inside
 from zener.mesh.fields import Simplices
-from zener.mesh.parts import cell_vertices
 from zener.mesh.pieces import switches
 from zener.model.expressions import Data, as_expression
 
@@ -57,10 +56,7 @@ def warn_of_cuts(name: str, cells: Cells, field: Expr) -> None:
     """Of initial data that jump inside cells. Collective."""
     if not switches(field, table_bends=False):
         return
-    simplices, everywhere = (
-        Simplices(cells.mesh, cell_vertices(cells.mesh)),
-        np.ones(cells.count, bool),
-    )
+    simplices, everywhere = Simplices(cells.mesh), np.ones(cells.count, bool)
     if any(jump_inside(simplices, everywhere, field[i]) for i in np.ndindex(field.ufl_shape)):
         warnings.warn(
             f"{name} jumps inside cells, where a polynomial stands for it, so that the part on "

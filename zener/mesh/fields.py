@@ -12,6 +12,7 @@ from ufl import algorithms, classes
 from ufl.core.expr import Expr
 
 from zener.mesh.geometry import sides, signed_volumes
+from zener.mesh.maps import CellMaps
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -31,21 +32,45 @@ _GIVEN = (Constant, classes.ConstantValue, classes.SpatialCoordinate, classes.Fa
 
 
 class Simplices:
-    """The cells with these `vertices`, or the `facets` that are marked by cell and local number."""
+    """The cells, or the `facets` that are marked by cell and local number, taken as straight."""
 
-    def __init__(self, mesh: MeshGeometry, vertices: Array, facets: Mask | None = None) -> None:
-        self.mesh, self.corners, self.vertices = mesh, vertices, vertices
+    def __init__(self, mesh: MeshGeometry, facets: Mask | None = None) -> None:
+        self.mesh, self.maps = mesh, CellMaps(mesh)
+        self.corners = self.vertices = vertices = self.maps.vertices
         self.cell, self.sizes = np.arange(len(vertices)), np.abs(signed_volumes(vertices))
         self.side, self.are_facets = np.zeros_like(self.cell), facets is not None
         if facets is not None:
             self.cell, self.side = np.nonzero(facets)
             self.vertices, d = vertices[self.cell], vertices.shape[2]
             self.corners = vertices[self.cell[:, None], sides(d)[self.side]]
-            slopes = np.linalg.inv(self.vertices[:, 1:] - self.vertices[:, :1]).mT
-            inward = np.hstack([-slopes.sum(1)[:, None], slopes])[range(len(slopes)), self.side]
+            inward = self.maps.gradients(self.cell)[range(len(self.cell)), self.side]
             self.heights = 1 / np.linalg.norm(inward, axis=1)
             self.normals = -inward * self.heights[:, None]
             self.sizes = d * self.sizes[self.cell] / self.heights
+
+    def true_points(self, points: Array, simplex: Indices) -> Array:
+        """Where points (n, d) of the n straight simplices with these numbers lie in the solid."""
+        bent, cell, places = self._in_curved_cells(points, simplex)
+        if len(bent):
+            points = points.copy()
+            points[bent] = self.maps.points(cell, places)[:, 0]
+        return points
+
+    def true_normals(self, points: Array, simplex: Indices) -> Array:
+        """The unit normals there."""
+        normals, (bent, cell, places) = (
+            self.normals[simplex],
+            self._in_curved_cells(points, simplex),
+        )
+        if len(bent):
+            found = self.maps.normals(cell, self.side[simplex[bent]], places)[:, 0]
+            normals[bent] = found / np.linalg.norm(found, axis=1, keepdims=True)
+        return normals
+
+    def _in_curved_cells(self, points: Array, simplex: Indices) -> tuple[Indices, Indices, Array]:
+        bent = np.flatnonzero(self.maps.curved[self.cell[simplex]])
+        places = barycentric(self.vertices[simplex[bent]], points[bent, None])
+        return bent, self.cell[simplex[bent]], places
 
 
 class Fields:
@@ -102,9 +127,9 @@ class Fields:
             return (self._nodal[node][self.simplices.cell[simplex]] * basis.T).sum(axis=1)
         terminal, index = (operands[0], [*map(int, operands[1])]) if operands else (node, [])
         if isinstance(terminal, classes.SpatialCoordinate):
-            return points[:, index[0]]
+            return self.simplices.true_points(points, simplex)[:, index[0]]
         if isinstance(terminal, classes.FacetNormal):
-            return self.simplices.normals[simplex, index[0]]
+            return self.simplices.true_normals(points, simplex)[:, index[0]]
         if isinstance(terminal, Constant):
             return terminal.dat.data_ro.reshape(terminal.ufl_shape)[*index]
         return float(node)

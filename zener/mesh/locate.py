@@ -9,26 +9,29 @@ from firedrake import MeshGeometry
 from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice, finite
+from zener.mesh.fields import barycentric
 from zener.mesh.geometry import diameters, nearest_points, sides, spelled
-from zener.mesh.parts import cell_vertices, exterior_facets, total
+from zener.mesh.maps import CellMaps
+from zener.mesh.parts import exterior_facets, total
 
 _ON_THE_CELL = 1e-9  # relative to its size
 _ROUNDING = 8 * np.finfo(float).eps  # relative to the coordinates, which on a map are large
 # How far outside a point may lie. An arc of 90 degrees is 0.21 of its chord away from it.
 _OF_A_FACET, _OF_THE_MESH = 0.25, 0.05
+_ON_THE_CURVE = 3e-3  # of a curved facet: by so much it may miss the curve that it stands for
+_PROJECTIONS = 8  # on the tangent of a curved facet
 
 
 def locate(
-    mesh: MeshGeometry, vertices: NDArray[np.float64], point: Sequence[float], name: str
+    mesh: MeshGeometry, point: Sequence[float], name: str
 ) -> tuple[NDArray[np.intp], NDArray[np.float64], int]:
-    """Which cells of `vertices` touch `point`, its reference coordinates in each, and how many do
-    on all ranks. Unlike Firedrake's search, it finds every such cell, and none that is only near.
+    """Which cells touch `point`, its place in each, and how many do on all ranks. Collective.
+
+    The places are those of `CellMaps` with sorted vertices. Unlike Firedrake's search, this finds
+    every such cell, and none that is only near.
     """
     place = _checked(mesh, point, name)
-    boxes = _last_searched.get(mesh.topology)
-    if boxes is None or boxes.simplices is not vertices:
-        boxes = _last_searched[mesh.topology] = _Boxes(vertices, _ON_THE_CELL)
-    cells, places = _touching(boxes, place)
+    cells, places = _shape_of(mesh).touching(place)
     count = total(mesh, cells >= 0)
     if not count:
         raise _outside(name, place)
@@ -41,32 +44,27 @@ def onto_mesh(mesh: MeshGeometry, point: Sequence[float], name: str) -> tuple[fl
     A point of a curved boundary is outside the polygon, except at its vertices.
     """
     place, shape = _checked(mesh, point, name), _shape_of(mesh)
-    if total(mesh, _touching(shape.cells, place)[0] >= 0):
+    if total(mesh, shape.touching(place)[0] >= 0):
         return tuple(place.tolist())
-    facets = shape.facets.simplices[shape.facets.around(place)]
-    offsets = nearest_points(facets - place)
-    distances = np.linalg.norm(offsets, axis=1)
-    close = distances <= np.minimum(_OF_A_FACET * diameters(facets), _OF_THE_MESH * shape.size)
-    mine = zip(distances[close].tolist(), (place + offsets[close]).tolist(), strict=True)
-    found = mesh.comm.allreduce(list(mine))
+    found = mesh.comm.allreduce(shape.nearest(place))
     if not found:
         raise _outside(name, place)
-    distance, nearest = min(found)
-    warnings.warn(
-        f"{name} at {place.tolist()} is {distance:.3g} outside the mesh, and is moved onto its "
-        f"boundary, to {spelled(nearest)}",
-        Notice,
-        stacklevel=2,
-    )
+    distance, nearest, on_the_curve = min(found)
+    if not on_the_curve:
+        warnings.warn(
+            f"{name} at {place.tolist()} is {distance:.3g} outside the mesh, and is moved onto its "
+            f"boundary, to {spelled(nearest)}",
+            Notice,
+            stacklevel=2,
+        )
     return tuple(nearest)
 
 
 class _Boxes:
-    """The bounding boxes of simplices, widened by a fraction of their size."""
+    """The bounding boxes of sets of points, widened by a fraction of their size."""
 
-    def __init__(self, simplices: NDArray[np.float64], fraction: float) -> None:
-        self.simplices = simplices
-        low, high = simplices.min(axis=1), simplices.max(axis=1)
+    def __init__(self, points: NDArray[np.float64], fraction: float) -> None:
+        low, high = points.min(axis=1), points.max(axis=1)
         margin = fraction * np.linalg.norm(high - low, axis=1)
         margin += _ROUNDING * np.abs(low).max(axis=1)
         self._low, self._high = low.T - margin, high.T + margin
@@ -83,19 +81,45 @@ class _Shape:
 
     def __init__(self, mesh: MeshGeometry) -> None:
         self.coordinates = mesh.coordinates.dat.data_ro_with_halos.copy()
-        vertices = cell_vertices(mesh)
-        self.cells = _Boxes(vertices, _ON_THE_CELL)
-        cell, side = np.nonzero(exterior_facets(mesh))
-        facets = vertices[cell[:, None], sides(mesh.geometric_dimension)[side]]
-        # The order of the corners depends on the partition, and the rounding must not.
-        order = np.lexsort(facets.transpose(2, 0, 1))
-        self.facets = _Boxes(np.take_along_axis(facets, order[..., None], axis=1), _OF_A_FACET)
+        self._maps = CellMaps(mesh, sort=True)  # so that no rounding depends on the partition
+        outside = np.take_along_axis(exterior_facets(mesh), self._maps.order, axis=1)
+        self._cell, self._side = np.nonzero(outside)
+        hulls = self._maps.hulls()
+        self._cells = _Boxes(hulls, _ON_THE_CELL)
+        self._facets = _Boxes(hulls[self._cell], _OF_A_FACET)
         ends = mesh.comm.allreduce([self.coordinates.min(axis=0), self.coordinates.max(axis=0)])
-        self.size = float(np.linalg.norm(np.ptp(ends, axis=0)))
+        self._size = float(np.linalg.norm(np.ptp(ends, axis=0)))
+
+    def touching(self, point: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """The cells that touch a point, and its place in each."""
+        near = self._cells.around(point)
+        places, steepness = self._maps.places_of(near, point), np.abs(self._maps.gradients(near))
+        slack = _ON_THE_CELL + _ROUNDING * np.abs(point).max() * steepness.max(axis=(1, 2))
+        inside = places.min(axis=1) >= -slack
+        return near[inside], places[inside]
+
+    def nearest(self, point: NDArray[np.float64]) -> list[tuple[float, list[float], bool]]:
+        """For each facet close by: the distance, its nearest point, and whether that is as near
+        as a curved facet can be expected to come.
+        """
+        maps, near, d = self._maps, self._facets.around(point), len(point)
+        cell, corners = self._cell[near], np.eye(d + 1)[sides(d)[self._side[near]]]
+        straight, weights = corners @ maps.vertices[cell], np.full((len(cell), 1, d), 1 / d)
+        tangent = straight - point
+        offsets = nearest_points(tangent)
+        for _ in range(_PROJECTIONS if maps.curved[cell].any() else 0):
+            weights = barycentric(tangent, nearest_points(tangent)[:, None]).clip(0, 1)
+            offsets = maps.points(cell, weights @ corners)[:, 0] - point
+            slopes = maps.jacobians(cell, weights @ corners)[:, 0]
+            tangent = offsets[:, None] + (straight - weights @ straight) @ slopes.mT
+        distances, widths = np.linalg.norm(offsets, axis=1), diameters(straight)
+        close = distances <= np.minimum(_OF_A_FACET * widths, _OF_THE_MESH * self._size)
+        on_the_curve = maps.curved[cell] & (distances < _ON_THE_CURVE * widths)
+        columns = (values[close].tolist() for values in (distances, point + offsets, on_the_curve))
+        return list(zip(*columns, strict=True))
 
 
 # Kept from one point to the next, since an array of receivers has thousands.
-_last_searched: WeakKeyDictionary[object, _Boxes] = WeakKeyDictionary()
 _shapes: WeakKeyDictionary[object, _Shape] = WeakKeyDictionary()
 
 
@@ -104,18 +128,6 @@ def _shape_of(mesh: MeshGeometry) -> _Shape:
     if mesh.comm.allreduce(known is None or not np.array_equal(known.coordinates, coordinates)):
         _shapes[mesh.topology] = _Shape(mesh)
     return _shapes[mesh.topology]
-
-
-def _touching(
-    cells: _Boxes, point: NDArray[np.float64]
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    near = cells.around(point)
-    offsets = cells.simplices[near] - point
-    gradients = np.linalg.pinv(offsets[:, 1:] - offsets[:, :1])
-    places = (-offsets[:, :1] @ gradients)[:, 0]
-    slack = _ON_THE_CELL + _ROUNDING * np.abs(point).max() * np.abs(gradients).max(axis=(1, 2))
-    inside = (places.min(axis=1) >= -slack) & (places.sum(axis=1) <= 1 + slack)
-    return near[inside], places[inside]
 
 
 def _checked(mesh: MeshGeometry, point: Sequence[float], name: str) -> NDArray[np.float64]:

@@ -18,6 +18,7 @@ from ufl.core.expr import Expr
 from zener.errors import InputError
 from zener.mesh.cover import Cover
 from zener.mesh.fields import Simplices
+from zener.mesh.maps import CellMaps
 
 Tag = int | str
 Tags = Tag | Sequence[Tag]
@@ -54,7 +55,7 @@ def give_names(mesh: MeshGeometry, names: Names) -> MeshGeometry:
 
 
 def check_mesh(mesh: MeshGeometry) -> None:
-    """Refuse what is not a mesh of straight triangles in the plane, or of tetrahedra."""
+    """Refuse what is not a mesh of triangles in the plane, or of tetrahedra. Collective."""
     if not isinstance(mesh, MeshGeometry):
         raise InputError(f"mesh must be a Firedrake mesh, got {mesh!r}")
     cell = mesh.ufl_cell().cellname
@@ -62,23 +63,9 @@ def check_mesh(mesh: MeshGeometry) -> None:
         raise InputError(f"the mesh must be of triangles or tetrahedra, got {cell} cells")
     if mesh.geometric_dimension != mesh.topological_dimension:
         raise InputError("a mesh of triangles must have two coordinates, got a surface in 3D")
-    _check_coordinates(mesh)
     if mesh.comm.allreduce(mesh.cell_set.size, MPI.MIN) == 0:
         raise InputError(f"the mesh has too few cells for {mesh.comm.size} ranks; use fewer ranks")
-
-
-def _check_coordinates(mesh: MeshGeometry) -> None:
-    element = mesh.coordinates.ufl_element()
-    if element.embedded_superdegree != 1:
-        raise InputError(
-            "the mesh must have straight cells, got curved ones: its coordinates are of higher "
-            f"order (degree {element.embedded_superdegree})"
-        )
-    if element.family() != "Lagrange":
-        raise InputError(
-            "the mesh is periodic, or its coordinates are discontinuous for another reason, and "
-            "zener has no periodic conditions; use a plain mesh, with rollers on planes of symmetry"
-        )
+    CellMaps(mesh).refuse_folds()
 
 
 def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
@@ -87,10 +74,8 @@ def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
 
 
 def cell_vertices(mesh: MeshGeometry) -> NDArray[np.float64]:
-    """The coordinates of this rank's cells: (cells, vertices, d). Collective."""
-    _check_coordinates(mesh)
-    coordinates = mesh.coordinates
-    return coordinates.dat.data_ro_with_halos[coordinates.cell_node_map().values]
+    """The corners of this rank's cells: (cells, vertices, d). Collective."""
+    return CellMaps(mesh).vertices
 
 
 def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:
@@ -157,7 +142,7 @@ def exterior_facets(mesh: MeshGeometry, number: int | None = None) -> NDArray[np
 
 def facet_cover(mesh: MeshGeometry, on: ufl.classes.Condition) -> Cover:
     """The part of the boundary on which a condition holds. Collective."""
-    return Cover(Simplices(mesh, cell_vertices(mesh), exterior_facets(mesh)), on)
+    return Cover(Simplices(mesh, exterior_facets(mesh)), on)
 
 
 def loaded_facets(cover: Cover) -> NDArray[np.bool_]:

@@ -73,7 +73,7 @@ def coefficients(problem: Problem) -> Coefficients:
 
 def warn_of_cut_cells(problem: Problem) -> None:
     """Each cell takes one material, and one value of it. Collective."""
-    cells = cache(lambda: Simplices(problem.mesh, cell_vertices(problem.mesh)))
+    cells = cache(lambda: Simplices(problem.mesh))
     for index, (region, material) in enumerate(problem.regions):
         name = f"material {index + 1}"
         if isinstance(region, Condition) and (cover := Cover(cells(), region)).cuts:

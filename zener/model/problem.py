@@ -1,5 +1,6 @@
 """The initial-boundary value problem ρ u'' - div σ = f for a viscoelastic solid."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -8,7 +9,9 @@ import numpy as np
 from firedrake import MeshGeometry
 from numpy.typing import NDArray
 
-from zener.errors import InputError
+from zener.errors import InputError, positive
+from zener.mesh.geometry import spelled
+from zener.mesh.maps import CellMaps, lattice
 from zener.mesh.parts import Region, boundary_facets, cell_vertices, check_mesh, region_cells, total
 from zener.model.conditions import Condition, Source, SurfaceLoad
 from zener.model.expressions import Data
@@ -16,10 +19,13 @@ from zener.model.materials import Material
 
 Materials = Material | Mapping[Region, Material] | Sequence[tuple[Region, Material]]
 
+PLANES = ("strain", "stress", "axisymmetric")
+ON_THE_AXIS = 1e-6  # of the largest radius, to allow for the rounding in a mesh file
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A solid, what holds and loads it, and how it starts. 2D is plane strain.
+    """A solid, what holds and loads it, and how it starts.
 
     `materials` is one material, or a mapping (or a list of pairs) from regions to materials that
     gives every cell exactly one. A region is a name, a number, a tuple of those, or a UFL condition
@@ -29,6 +35,10 @@ class Problem:
     D ε(`initial_displacement`) unless `initial_stress` is given. `prestress` adds to that, and
     never relaxes. `interface_stress` is a tensor whose jumps in traction between materials are
     imposed on σ, as in the paper's Table 3.
+
+    In 2D, `plane` is "strain", "stress" or "axisymmetric". In axisymmetry x is the radius, y runs
+    along the axis, and σ_zz is the hoop stress. Point forces, reactions and energies are for the
+    whole `thickness` of a plane solid, and for the whole circle of an axisymmetric one.
     """
 
     mesh: MeshGeometry
@@ -42,9 +52,12 @@ class Problem:
     initial_stress: Data = None
     interface_stress: Data = None
     prestress: Data = None
+    plane: str = "strain"
+    thickness: float = 1.0
 
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
+        self._check_plane()
         for _, material in self.regions:
             material.check(self.dimension)
         self.material_of_cell  # noqa: B018  (computing it checks the regions)
@@ -62,6 +75,16 @@ class Problem:
     def dimension(self) -> int:
         """2 or 3."""
         return self.mesh.geometric_dimension
+
+    @property
+    def axisymmetric(self) -> bool:
+        """Whether the mesh is a section of a solid of revolution."""
+        return self.plane == "axisymmetric"
+
+    @property
+    def extent(self) -> float:
+        """The thickness, or 2π in axisymmetry. The equations are for one unit of it."""
+        return 2 * math.pi if self.axisymmetric else self.thickness
 
     @cached_property
     def regions(self) -> list[tuple[Region, Material]]:
@@ -91,6 +114,25 @@ class Problem:
         if total(self.mesh, owner < 0):
             self._refuse(owner < 0, "no material")
         return owner
+
+    def _check_plane(self) -> None:
+        if self.plane not in PLANES:
+            raise InputError(f"plane must be one of {', '.join(PLANES)}, got {self.plane!r}")
+        object.__setattr__(self, "thickness", positive("thickness", self.thickness))
+        if self.dimension == 3 and (self.plane != "strain" or self.thickness != 1):
+            raise InputError("plane and thickness are for a 2D mesh, but this one is 3D")
+        if not self.axisymmetric:
+            return
+        if self.thickness != 1:
+            raise InputError("an axisymmetric solid has no thickness: it is the whole circle")
+        maps, comm = CellMaps(self.mesh), self.mesh.comm
+        points = maps.points(np.arange(len(maps.curved)), lattice(2, 2 * maps.degree))
+        nearest = min(comm.allgather(min(points.reshape(-1, 2).tolist())))
+        if nearest[0] < -ON_THE_AXIS * comm.allreduce(np.abs(points[..., 0]).max(), max):
+            raise InputError(
+                f"the mesh crosses the axis, and reaches {spelled(np.array(nearest))}. In "
+                "axisymmetry x is the radius and y is the axis, so mesh only the half with x >= 0"
+            )
 
     def _refuse(self, cells: NDArray[np.bool_], fault: str) -> None:
         corners = cell_vertices(self.mesh)[cells][:1]

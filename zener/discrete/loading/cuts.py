@@ -16,7 +16,7 @@ from zener.discrete.basis import degree_of, mean_rule, modes, node_places
 from zener.discrete.cells import by_node
 from zener.mesh.cover import Cover
 from zener.mesh.fields import Fields, Simplices, barycentric
-from zener.mesh.parts import cell_vertices, exterior_facets
+from zener.mesh.parts import exterior_facets
 from zener.mesh.pieces import Pieces, cut, switches
 
 _BATCH = 4096  # pieces at a time, which bounds the memory that their points take
@@ -33,7 +33,7 @@ class CutLoad:
         self._space = form.arguments()[0].function_space()
         mesh, self._degree = self._space.mesh(), degree_of(self._space)
         facets = None if form.integrals()[0].integral_type() == "cell" else exterior_facets(mesh)
-        simplices = cover.simplices if cover else Simplices(mesh, cell_vertices(mesh), facets)
+        simplices = cover.simplices if cover else Simplices(mesh, facets)
         self._levels = Fields(simplices, [*switches(value).values()])
         self._pieces = whole = Pieces.whole(simplices)
         if cover:

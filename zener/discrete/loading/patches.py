@@ -12,6 +12,7 @@ Where few cells lie around the point, as at a surface, that keeps w from extrapo
 import math
 from dataclasses import dataclass
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class _Nearby:
     """Cells of all ranks, in an order that does not depend on the ranks."""
 
     vertices: Array  # from the point
+    samples: Array  # the true points of `_rule`, likewise
     volumes: Array
     properties: Array
     touches: Mask
@@ -57,8 +59,9 @@ def patch_weights(
     """
     d = cells.dimension
     near, metric = around(cells, point, touching)
-    nearby = _gather(cells, medium, layer, point, touching, near)
-    vertices, count = nearby.vertices @ metric, nearby.touches.sum()
+    nearby = _gather(cells, medium, layer, point, touching, near, degree)
+    vertices, samples = nearby.vertices @ metric, nearby.samples @ metric
+    count = nearby.touches.sum()
 
     material = medium.material[medium.group]
     weights, left = (
@@ -71,7 +74,8 @@ def patch_weights(
         too_coarse = total(cells.mesh, material == nearby.properties[seed, 0]) < _FEWEST_CELLS
         side = None
         if not too_coarse or rows > 1:
-            side = _fit(vertices[alike], nearby.volumes[alike], nearby.touches[alike], degree, rows)
+            parts: list[Any] = [vertices, samples, nearby.volumes, nearby.touches]
+            side = _fit(*(part[alike] for part in parts), degree=degree, rows=rows)
         if side is None:
             return None
         weights[alike] += side * (left & alike).sum() / count
@@ -95,7 +99,13 @@ def around(cells: Cells, point: Array, touching: Indices) -> tuple[Indices, Arra
 
 
 def _gather(
-    cells: Cells, medium: Medium, layer: Layer, point: Array, touching: Indices, cell: Indices
+    cells: Cells,
+    medium: Medium,
+    layer: Layer,
+    point: Array,
+    touching: Indices,
+    cell: Indices,
+    degree: int,
 ) -> _Nearby:
     group = medium.group[cell]
     springs = np.concatenate([medium.relaxed[None, group], medium.arms[:, group]])
@@ -107,16 +117,17 @@ def _gather(
         *springs[:, :, 0, 0],
         *springs[:, :, 1, 1],
     ]
-    ours = cells.vertices[cell] - point, cells.volumes[cell], np.column_stack(properties)
-    parts = cells.comm.allgather((*ours, np.isin(cell, touching)))
-    vertices, volumes, found, touches = map(np.concatenate, zip(*parts, strict=True))
+    samples = cells.maps.points(cell, _rule(cells.dimension, degree)[1])
+    ours = cells.vertices[cell] - point, samples - point, cells.volumes[cell]
+    parts = cells.comm.allgather((*ours, np.column_stack(properties), np.isin(cell, touching)))
+    vertices, samples, volumes, found, touches = map(np.concatenate, zip(*parts, strict=True))
     numbers = [
         cell if rank == cells.comm.rank else np.full(len(part[1]), -1)
         for rank, part in enumerate(parts)
     ]
     order = np.lexsort(vertices.reshape(len(vertices), -1).T)
-    cell = np.concatenate(numbers)[order]
-    return _Nearby(vertices[order], volumes[order], found[order], touches[order], cell)
+    arrays: list[Any] = [vertices, samples, volumes, found, touches, np.concatenate(numbers)]
+    return _Nearby(*(array[order] for array in arrays))
 
 
 def _alike(properties: Array, seed: int) -> Mask:
@@ -139,7 +150,15 @@ def _connected(vertices: Array, allowed: Mask, seed: int) -> Mask:
     return reached
 
 
-def _fit(vertices: Array, volumes: Array, touches: Mask, degree: int, rows: int) -> Array | None:
+def _rule(d: int, degree: int) -> tuple[int, Array, Array]:
+    """The highest degree that is matched, and the places and weights that give its moments."""
+    highest = min(2 * degree + 2, degree + (8 if d == 2 else 4))
+    return highest, *mean_rule(d, highest + degree - 1)
+
+
+def _fit(
+    vertices: Array, samples: Array, volumes: Array, touches: Mask, *, degree: int, rows: int
+) -> Array | None:
     """The weights of these cells, or None if they are too few for a polynomial of degree k."""
     count, _, d = vertices.shape
     low, distance = mode_count(d, degree - 1), np.linalg.norm(vertices.mean(axis=1), axis=1)
@@ -150,7 +169,7 @@ def _fit(vertices: Array, volumes: Array, touches: Mask, degree: int, rows: int)
         (1 - (distance[patch] / reach) ** 2) * volumes[patch] / volumes[touches].mean()
     )
 
-    highest = min(2 * degree + 2, degree + (8 if d == 2 else 4))
+    highest, places, means = _rule(d, degree)
     powers = np.array(
         sorted((p for p in product(range(highest + 1), repeat=d) if sum(p) <= highest), key=sum)
     )
@@ -158,8 +177,7 @@ def _fit(vertices: Array, volumes: Array, touches: Mask, degree: int, rows: int)
         (_WAVENUMBER * degree) ** sum(p) / math.sqrt(math.prod(map(math.factorial, (*p, sum(p)))))
         for p in powers.tolist()
     ]
-    places, means = mean_rule(d, highest + degree - 1)
-    by_axis = (places @ vertices[patch])[..., None] ** np.arange(highest + 1)
+    by_axis = samples[patch, ..., None] ** np.arange(highest + 1)
     terms = sizes * np.prod([by_axis[:, :, i, powers[:, i]] for i in range(d)], axis=0)
     moments = (modes(degree, places) * means) @ terms
     exact = mode_count(d, degree)

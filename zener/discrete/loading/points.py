@@ -51,14 +51,13 @@ class Points:
         for given in points:
             at, region = (given.at, given.region) if isinstance(given, Receiver) else (given, None)
             point = onto_mesh(cells.mesh, at, name)
-            touching, places, count = locate(cells.mesh, cells.vertices, point, name)
+            touching, places, count = locate(cells.mesh, point, name)
             if layer.exists and total(cells.mesh, layer.inside[touching]) == count:
                 warnings.warn(
                     f"{name} at {list(point)} lies in the matched layer, where the fields are not "
                     "physical; move it, or make the mesh larger",
                     stacklevel=2,
                 )
-            places = np.column_stack([1 - places.sum(axis=1), places])
             if stresses:
                 side = sides.choose(np.array(point), touching, region)
                 weights = modes(stress_degree, places[side]).T / total(cells.mesh, side)
@@ -94,7 +93,8 @@ class Points:
 def _own(cells: Cells, degree: int, touching: Indices, places: Array) -> Array:
     """The value and the derivatives of U_h's basis in the cells that touch a point."""
     slopes = np.array([modes(degree - 1, places, axis) for axis in range(cells.dimension)])
-    derivatives = np.einsum("mah,hmj->hja", slopes, cells.gradients[touching, 1:])
+    inverse = np.linalg.pinv(cells.maps.jacobians(touching, places[:, None])[:, 0])
+    derivatives = np.einsum("mah,hmj->hja", slopes, cells.gradients[touching, 1:] @ inverse)
     return np.concatenate([modes(degree - 1, places).T[:, None], derivatives], axis=1)
 
 
