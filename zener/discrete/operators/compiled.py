@@ -79,6 +79,10 @@ class CompiledOperators(Operators):
         )
         return out
 
+    def weighted(self, stress: Array) -> Array:
+        """By the volumes."""
+        return (stress.T * self._spaces.cells.volumes).T
+
 
 class _CompiledSolver(CellSolver):
     def __init__(

@@ -83,6 +83,10 @@ class FormOperators(Operators):
                     sums[:, i, j] = sums[:, j, i] = np.bincount(medium.group, by_cell, len(sums))
         return out
 
+    def weighted(self, stress: Array) -> Array:
+        """From the stored energy."""
+        return self._unit_spring(stress)
+
     @cached_property
     def _mass(self) -> Blocks:
         return self._force_of(self._symbols.known.velocity)
@@ -98,11 +102,16 @@ class FormOperators(Operators):
 
     @cached_property
     def _springs(self) -> list[Blocks]:
-        symbols, key, found = self._symbols, ("stored", self._symbols.known.stress), []
-        for compliance in self._spaces.medium.compliances:
-            symbols.assign(symbols.spring_compliance, compliance)
-            found.append(self._assembler.matrix(key))
-        return found
+        return [*map(self._spring, self._spaces.medium.compliances)]
+
+    @cached_property
+    def _unit_spring(self) -> Blocks:
+        relaxed = self._spaces.medium.relaxed
+        return self._spring(np.broadcast_to(np.eye(relaxed.shape[-1]), relaxed.shape))
+
+    def _spring(self, compliance: Array) -> Blocks:
+        self._symbols.assign(self._symbols.spring_compliance, compliance)
+        return self._assembler.matrix(("stored", self._symbols.known.stress))
 
     def _find_resistance(self, *, drags: bool) -> Resistance:
         """With h = 1 and no inertia, u is opposed by the bed, and du by the bed and the drag."""

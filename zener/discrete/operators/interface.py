@@ -133,6 +133,10 @@ class Operators(ABC):
         Its shape is (springs, groups, i, j). Levels that are `rates` hold no prestress.
         """
 
+    @abstractmethod
+    def weighted(self, stress: Array) -> Array:
+        """The array whose dot product with a strain E⁻¹ ζ is (E⁻¹ ζ, σ), as in the energy."""
+
     def resisting_force(self, displacement: Array, velocity: Array) -> Array | float:
         """K u + c v."""
         if self.resistance is None:
