@@ -75,7 +75,7 @@ def test_a_worked_problem_has_the_error_that_its_page_states(number, name, cli):
 def test_every_public_name_and_case_key_is_in_the_manual():
     text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     assert [name for name in public_names if not re.search(rf"`{name}\b", text)] == []
-    text = (ROOT / "docs/case-files.md").read_text(encoding="utf-8")
+    text = "".join((ROOT / f"docs/{p}.md").read_text("utf-8") for p in ("case-files", "materials"))
     tables = [v for v in vars(schema).values() if isinstance(v, type) and issubclass(v, Table)]
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert [key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", text)] == []

@@ -33,7 +33,8 @@ def keys_of(table, path=""):
 
 def test_every_key_is_under_its_own_table_in_the_reference():
     documented, table = {("", "format")}, None
-    page = (ROOT / "docs/case-files.md").read_text(encoding="utf-8")
+    pages = "case-files", "materials"
+    page = "".join((ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in pages)
     assert "`format = 1`" in page
     for first, keys in re.findall(r"^\|([^|\n]*)\|([^|\n]*)\|[^|\n]*\|$", page, re.MULTILINE):
         table = first.strip(" `[]") or table

@@ -16,6 +16,7 @@ SOLIDS = {
     "prony": lambda y: Material.prony(
         1, Stiffness.from_young_poisson(1 + y, y / 2), [(0.3, 0.1, y)], moduli="long-term"
     ),
+    "times": lambda y: Material(1, UNIT, [Arm(UNIT, n + y) for n in range(6)]),
     "qp": lambda y: Material.from_wave_speeds(1 + y, 2 + y * y * y * y, 1, qp=121, qs=40, **BAND),
     "qmu": lambda y: Material.from_wave_speeds(2, 3, 1 + y, qkappa=200, qmu=40, **BAND),
 }

@@ -69,7 +69,7 @@ def test_a_zener_solid_has_the_textbook_loss_peak():
         (lambda: Material.from_wave_speeds(1, 2, 1, qkappa=9), "needs qmu"),
         (lambda: Arm(-1 * UNIT, 1), "positive semi-definite"),
         (lambda: Material.zener(1, 2 * UNIT, UNIT, 1), "D - C"),
-        (lambda: Stiffness.from_young_poisson(1, 0.5), "between -1 and 0.5, got 0.5"),
+        (lambda: Stiffness.from_young_poisson(1, 0.51), "at most 0.5, got 0.51"),
         (lambda: Stiffness.from_voigt([[1, 2, 0], [0, 1, 0], [0, 0, 1]]), "symmetric"),
         (lambda: Stiffness.from_voigt([[1, 2], [3]]), "must hold numbers"),
         (lambda: Material(1, Stiffness.from_voigt(np.eye(3))).check(3), "6 x 6"),

@@ -42,8 +42,8 @@ class Discretisation(Spaces):
         patches: bool = True,
     ) -> None:
         super().__init__(problem, family or formulation.arnold_falk_winther, degree)
-        if problem.plane != "strain" or self.cells.maps.degree > 1:
-            raise InputError("only straight cells in plane strain or 3D can be solved")
+        if problem.axisymmetric or self.cells.maps.degree > 1:
+            raise InputError("only straight cells in a plane or in 3D can be solved")
         self.layer = Layer(problem, self.cells, self.facets, self.medium)
         self.prestress = None if problem.prestress is None else Prestress(problem.prestress, self)
         self.operators, self.operators_reason = choose_operators(

@@ -1,6 +1,7 @@
 """The numbers that the materials of a problem come to in each cell."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -8,13 +9,15 @@ from firedrake import MeshGeometry
 from numpy.typing import NDArray
 from ufl.classes import Condition, Expr
 
-from zener.errors import InputError
+from zener.errors import InputError, Notice
 from zener.mesh.cover import Cover, jump_inside
 from zener.mesh.fields import Simplices
 from zener.mesh.parts import at_cell_centres, cell_vertices
 from zener.model import voigt
 from zener.model.materials import Material
+from zener.model.plane_stress import plane_stress
 from zener.model.problem import Problem
+from zener.model.stiffness import NEARLY_INCOMPRESSIBLE
 from zener.model.varying import CellError, Known, above_zero, evaluate, expressions
 from zener.model.voigt import Array
 
@@ -25,7 +28,8 @@ _BATCH = 4096  # groups at a time, whose matrices then stay in the processor's c
 class Coefficients:
     """By group of this rank's cells with equal coefficients. An arm's axis comes first.
 
-    A material with fewer arms than another is filled up with arms of no stiffness.
+    A material with fewer arms than another is filled up with arms of no stiffness. In plane
+    stress they are those of the solid that behaves the same in plane strain, which has more arms.
     """
 
     group: NDArray[np.intp]  # of each cell, in Firedrake's order
@@ -41,11 +45,12 @@ def coefficients(problem: Problem) -> Coefficients:
     """Evaluate and check the materials at the centres of the cells. Collective."""
     mesh, owner, d = problem.mesh, problem.material_of_cell, problem.dimension
     samples = [
-        _Samples(material.in_dimension(d), mesh, np.flatnonzero(owner == index))
+        _Samples(material.in_dimension(d, problem.plane), mesh, np.flatnonzero(owner == index))
         for index, (_, material) in enumerate(problem.regions)
     ]
     counts = [len(sample.first_cells) for sample in samples]
-    arms, groups = max(len(sample.material.arms) for sample in samples), sum(counts)
+    given, groups = max(len(sample.material.arms) for sample in samples), sum(counts)
+    arms = given * (2 if problem.plane == "stress" else 1)
     found = Coefficients(
         group=np.empty(len(owner), np.intp),
         material=np.repeat(np.arange(len(samples)), counts),
@@ -56,19 +61,30 @@ def coefficients(problem: Problem) -> Coefficients:
         out_of_plane=np.zeros((1 + arms, groups, 4)),
     )
     for index, sample in enumerate(samples):
-        offset, fault = sum(counts[:index]), None
+        offset, fault, rigid = sum(counts[:index]), None, False
         found.group[sample.cells] = offset + sample.group
         for start in range(0, counts[index], _BATCH):
             end = min(start + _BATCH, counts[index])
-            known = {key: values[start:end] for key, values in sample.values.items()}
+            known: Known = {key: values[start:end] for key, values in sample.values.items()}
             try:
-                _fill(found, slice(offset + start, offset + end), sample.material, known, d)
+                _fill(found, slice(offset + start, offset + end), sample.material, known, problem)
+                rigid |= bool(np.any(evaluate(sample.material.incompressible, known)))
             except InputError as error:
                 fault = str(error), sample.first_cells[start + getattr(error, "index", 0)]
                 break
         if mesh.comm.allreduce(fault is not None):
             _refuse(mesh, index, fault)
-    return found
+        if problem.plane != "stress" and mesh.comm.allreduce(rigid):
+            warnings.warn(f"material {index + 1}: {NEARLY_INCOMPRESSIBLE}", Notice, stacklevel=1)
+    if arms == given:
+        return found
+    used = mesh.comm.allreduce(found.arms.any(axis=(1, 2, 3)) + (np.arange(arms) < given)) > 0
+    return replace(
+        found,
+        arms=found.arms[used],
+        relaxation_times=found.relaxation_times[used],
+        out_of_plane=found.out_of_plane[: 1 + used.sum()],
+    )
 
 
 def warn_of_cut_cells(problem: Problem) -> None:
@@ -108,7 +124,9 @@ class _Samples:
         }
 
 
-def _fill(found: Coefficients, part: slice, material: Material, known: Known, d: int) -> None:
+def _fill(
+    found: Coefficients, part: slice, material: Material, known: Known, problem: Problem
+) -> None:
     density = np.nan if material.density is None else above_zero("density", material.density)
     found.density[part] = evaluate(density, known)
     matrices = [evaluate(material.stiffness.voigt, known)]
@@ -119,7 +137,14 @@ def _fill(found: Coefficients, part: slice, material: Material, known: Known, d:
             matrices.append(evaluate(arm.stiffness.voigt, known))
         except CellError as error:
             raise CellError(f"arm {slot + 1}: {error}", error.index) from None
-    material.check_cells(matrices, d, plane=d == 2)
+    d, count = problem.dimension, len(material.arms)
+    material.check_cells(matrices, d, problem.plane)
+    if problem.plane == "stress":
+        times, rigid = found.relaxation_times[:, part], evaluate(material.incompressible, known)
+        springs, times[: 2 * count] = plane_stress(matrices, times[:count], rigid)
+        tensors = voigt.tensor(springs, d)
+        found.relaxed[part], found.arms[: 2 * count, part] = tensors[0], tensors[1:]
+        return
     for matrix, tensors, rows in zip(
         matrices, [found.relaxed, *found.arms], found.out_of_plane, strict=False
     ):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial, reduce
 from typing import Any
 
@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from zener.errors import InputError, Notice, finite, positive
 from zener.model import attenuation, voigt
-from zener.model.stiffness import Stiffness
+from zener.model.kelvin import KelvinElement, maxwell_form
+from zener.model.stiffness import Stiffness, any_incompressible, combine
 from zener.model.varying import Scalar, above_zero, derive, not_negative, require, varies
 from zener.model.voigt import Array
 
@@ -59,7 +60,9 @@ class Material:
             above_zero("density", self.density)
         _require_stiffness(self.stiffness)
         object.__setattr__(self, "arms", _checked_arms(self.arms))
-        self.check_cells([spring.voigt for spring in self.springs], 2, plane=False)
+        if varies(self.incompressible) or self.incompressible:
+            self._keep_volume()
+        self.check_cells([spring.voigt for spring in self.springs], 2, None)
 
     @classmethod
     def zener(
@@ -81,10 +84,8 @@ class Material:
         """The solid of this instantaneous stiffness, of which the arms' share relaxes away."""
         _require_stiffness(unrelaxed)
         shares = sum((arm.stiffness for arm in _checked_arms(arms)), 0 * unrelaxed)
-        relaxed = derive(voigt.remainder, unrelaxed.voigt, shares.voigt)
-        return cls(
-            density, Stiffness(relaxed, "what the arms leave of the instantaneous one"), arms
-        )
+        origin = "what the arms leave of the instantaneous one"
+        return cls(density, combine(voigt.remainder, unrelaxed, shares, origin=origin), arms)
 
     @classmethod
     def prony(
@@ -111,10 +112,31 @@ class Material:
 
         def share(g: float, k: float) -> Stiffness:
             factors = g / whole[0], k / whole[1]
-            return Stiffness(derive(voigt.weighted, stiffness.voigt, *factors), stiffness.origin)
+            part = combine(voigt.weighted, stiffness, *factors, origin=stiffness.origin)
+            return part if factors[0] == factors[1] else replace(part, sizes=part.sizes | {6})
 
         stiffness.check_sign(f"the {moduli} stiffness", 2, definite=True)
         return cls(density, share(*left), [Arm(share(g, k), tau) for g, k, tau in series])
+
+    @classmethod
+    def kelvin(
+        cls,
+        density: Scalar,
+        stiffness: Stiffness,
+        elements: Sequence[KelvinElement] = (),
+        *,
+        viscosity: Scalar = None,
+    ) -> Material:
+        """An isotropic, instantaneous `stiffness` in series with Kelvin-Voigt elements.
+
+        An element is a mapping of its retardation time `tau`, with its moduli `shear` or `bulk` or
+        both, or else `young` and `poisson`. It is rigid in what it leaves out. `viscosity`, in
+        stress times time, adds a dashpot in shear: the shear strain rate gains stress / viscosity.
+        The chain is converted exactly to arms. An anisotropic stiffness is an InputError.
+        """
+        _require_stiffness(stiffness)
+        relaxed, arms = maxwell_form(stiffness, elements, viscosity)
+        return cls(density, relaxed, [Arm(*arm) for arm in arms])
 
     @classmethod
     def from_wave_speeds(
@@ -188,24 +210,42 @@ class Material:
         """C, then the E of each arm."""
         return [self.stiffness, *(arm.stiffness for arm in self.arms)]
 
-    def in_dimension(self, dimension: int) -> Material:
-        """Itself; but a Qp that means no loss in bulk is fitted anew for 3D, where that differs."""
-        return self._refit(dimension) if self._refit else self
+    @property
+    def incompressible(self) -> Any:
+        """Whether a spring has a Poisson's ratio of 0.5; by cell, if that ratio varies."""
+        return any_incompressible(self.springs)
 
-    def check(self, dimension: int) -> None:
-        """Refuse a material that cannot be used in this dimension."""
-        solid = self.in_dimension(dimension)
-        solid.check_cells([s.voigt for s in solid.springs], dimension, plane=dimension == 2)
+    def in_dimension(self, dimension: int, plane: str = "strain") -> Material:
+        """Itself; but a Qp that means no loss in bulk is fitted anew for 3D, where that differs.
 
-    def check_cells(self, matrices: Sequence[Any], dimension: int, *, plane: bool) -> None:
+        Plane stress and axisymmetry take the fit for 3D.
+        """
+        return self._refit(dimension if plane == "strain" else 3) if self._refit else self
+
+    def check(self, dimension: int, plane: str = "strain") -> None:
+        """Refuse a material that cannot be used in this dimension, and in 2D with this `plane`."""
+        solid = self.in_dimension(dimension, plane)
+        solid.check_cells([s.voigt for s in solid.springs], dimension, plane)
+
+    def check_cells(self, matrices: Sequence[Any], dimension: int, plane: str | None) -> None:
         """Refuse these values of the Voigt matrices of `springs`. Those that still vary pass."""
+        sizes = frozenset().union(*(spring.sizes for spring in self.springs))
+        if plane == "stress" and len(sizes) > 1:
+            raise InputError(
+                "in plane stress a 3 x 3 Voigt matrix is the plane-stress matrix itself, and says "
+                "nothing of the thickness. So it cannot go with moduli of the solid in 3D, or with "
+                "prony terms whose k and g differ. Make every matrix 3 x 3, or none"
+            )
+        plane = plane if dimension == 2 else None
+        if plane == "axisymmetric" or (plane == "stress" and 3 not in sizes):
+            dimension = 3
         flows = f"{voigt.DEFINITE}, or semi-definite in a solid that flows"
         rules = [flows if self.arms else voigt.DEFINITE, *[voigt.SEMI_DEFINITE] * len(self.arms)]
         for slot, (spring, matrix) in enumerate(zip(self.springs, matrices, strict=True)):
             name = f"the stiffness of arm {slot}" if slot else "the relaxed stiffness"
             if not varies(matrix):
                 if plane:
-                    voigt.check_plane(matrix, name, str(spring))
+                    voigt.check_plane(matrix, name, str(spring), plane)
                 voigt.check_sign(matrix, name, str(spring), dimension, rules[slot])
         if self.arms and not any(map(varies, matrices)):
             name, shown = "the instantaneous stiffness", f"{self.stiffness} with the arms"
@@ -229,6 +269,27 @@ class Material:
         """(Qp, Qs) = Re M / Im M along x; infinite where nothing is lost."""
         quality = attenuation.quality_factor(self.complex_moduli(frequency))
         return quality[..., 0], quality[..., 1]
+
+    def _keep_volume(self) -> None:
+        """One infinite bulk modulus makes the others idle, and must not relax: C takes it."""
+        where, whole = self.incompressible, self.unrelaxed
+        relaxed = combine(_shape_and_bulk, self.stiffness, where, whole, origin=str(self.stiffness))
+        arms = (
+            replace(arm, stiffness=combine(_shape_and_bulk, arm.stiffness, where, 0 * whole))
+            for arm in self.arms
+        )
+        object.__setattr__(self, "stiffness", relaxed)
+        object.__setattr__(self, "arms", tuple(arms))
+
+
+def _shape_and_bulk(matrix: Array, where: Any, whole: Array) -> Array:
+    """`matrix`, `where` it is incompressible with the bulk modulus for the shear of `whole`."""
+    if not np.any(where):
+        return matrix
+    require(whole.shape[-1] == 6, "poisson = 0.5 cannot go with a 3 x 3 Voigt matrix")
+    voigt.check_sign(matrix, "each stiffness", "one of them", 2, voigt.SEMI_DEFINITE)
+    bulk = voigt.isotropic(voigt.STIFF_BULK * whole[..., -1, -1], 0.0)
+    return np.where(np.expand_dims(where, (-1, -2)), voigt.deviatoric(matrix) + bulk, matrix)
 
 
 def _require_stiffness(value: object) -> None:

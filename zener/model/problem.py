@@ -58,8 +58,11 @@ class Problem:
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
         self._check_plane()
-        for _, material in self.regions:
-            material.check(self.dimension)
+        for number, (_, material) in enumerate(self.regions, 1):
+            try:
+                material.check(self.dimension, self.plane)
+            except InputError as error:
+                raise InputError(f"material {number}: {error}") from None
         self.material_of_cell  # noqa: B018  (computing it checks the regions)
         if not _is_list_of(self.boundaries, Condition):
             raise InputError(f"boundaries must be a list of conditions, got {self.boundaries!r}")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,10 @@ from zener.model.varying import Scalar, Varying, checked, derive, not_negative, 
 from zener.model.voigt import Array
 
 ROUND_OFF = voigt.ROUND_OFF
+NEARLY_INCOMPRESSIBLE = (
+    f"poisson = 0.5 is solved as {0.5 - 0.5 / voigt.STIFF_BULK:.7f}, with a bulk modulus of "
+    f"{voigt.STIFF_BULK:.0e} times the instantaneous shear modulus"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,17 +27,26 @@ class Stiffness:
     """A linear map from strain to stress, given by its Voigt matrix.
 
     `voigt` is 6 x 6 in the order xx, yy, zz, yz, xz, xy, or 3 x 3 (xx, yy, xy) for 2D alone, and
-    acts on engineering shear strains. In 2D a 6 x 6 matrix is used in plane strain.
+    acts on engineering shear strains. A 6 x 6 matrix is that of the solid in 3D, in any geometry.
+    A 3 x 3 one is used as it is: it is the matrix of plane strain, or of plane stress.
     Stiffnesses can be added, subtracted and multiplied by a number. Any modulus or factor may be a
     scalar UFL expression, of which each cell takes the value at its centre.
     """
 
     voigt: Any  # an array, or a Varying that gives one for each cell
     origin: str = field(default="", repr=False)  # the user's own numbers, for error messages
+    _: KW_ONLY
+    # Where Poisson's ratio is 0.5, so that the bulk modulus in `voigt` stands for an infinite one.
+    incompressible: Any = field(default=False, repr=False)
+    sizes: frozenset[int] = field(default=frozenset(), repr=False)  # of the matrices behind it
 
     def __post_init__(self) -> None:
-        if not isinstance(self.voigt, Varying):
-            object.__setattr__(self, "voigt", _from_entries(self.voigt))
+        size = 6
+        if not isinstance(given := self.voigt, Varying):
+            object.__setattr__(self, "voigt", _from_entries(given))
+            size = len(given)
+        if not self.sizes and (varies(self.voigt) or self.voigt.any()):
+            object.__setattr__(self, "sizes", frozenset([size]))
 
     @classmethod
     def from_voigt(cls, matrix: ArrayLike) -> Stiffness:
@@ -46,17 +61,19 @@ class Stiffness:
 
     @classmethod
     def from_young_poisson(cls, young: Scalar, poisson: Scalar) -> Stiffness:
-        """An isotropic solid by Young's modulus and Poisson's ratio."""
+        """An isotropic solid by Young's modulus and Poisson's ratio.
+
+        A ratio of 0.5 is exact in plane stress. Elsewhere it is solved with a bulk modulus of 10⁶
+        times the material's instantaneous shear modulus, which never relaxes.
+        """
         young = not_negative("young (Young's modulus)", young)
-        poisson = checked(
-            "poisson (Poisson's ratio)",
-            poisson,
-            "lie strictly between -1 and 0.5",
-            lambda nu: (nu > -1) & (nu < 0.5),
-        )
+        poisson = poissons_ratio(poisson)
         mu = derive(lambda e, nu: e / (2 * (1 + nu)), young, poisson)
-        matrix = derive(lambda g, nu: voigt.isotropic(2 * g * nu / (1 - 2 * nu), g), mu, poisson)
-        return cls(matrix, _origin({"young": young, "poisson": poisson}))
+        return cls(
+            derive(_from_shear_poisson, mu, poisson),
+            _origin({"young": young, "poisson": poisson}),
+            incompressible=derive(np.equal, poisson, 0.5),
+        )
 
     @classmethod
     def from_bulk_shear(cls, bulk: Scalar, shear: Scalar) -> Stiffness:
@@ -66,14 +83,14 @@ class Stiffness:
         return cls(matrix, _origin({"bulk": bulk, "shear": shear}))
 
     def __add__(self, other: Stiffness) -> Stiffness:
-        return Stiffness(derive(voigt.add, self.voigt, other.voigt))
+        return combine(voigt.add, self, other)
 
     def __sub__(self, other: Stiffness) -> Stiffness:
         return self + -1.0 * other
 
     def __mul__(self, factor: Scalar) -> Stiffness:
         factor = checked("the factor of a stiffness", factor)
-        return Stiffness(derive(lambda f, m: np.expand_dims(f, (-1, -2)) * m, factor, self.voigt))
+        return combine(lambda f, m: np.expand_dims(f, (-1, -2)) * m, factor, self)
 
     __rmul__ = __mul__
 
@@ -115,6 +132,32 @@ class Stiffness:
         if varies(self.voigt):
             raise InputError("this needs moduli that are numbers, but they vary in space")
         return self.voigt
+
+
+def combine(rule: Callable[..., Array], *inputs: Any, origin: str = "") -> Stiffness:
+    """The stiffness whose Voigt matrix is `rule` of these scalars, and these stiffnesses' ones."""
+    parts = [part for part in inputs if isinstance(part, Stiffness)]
+    return Stiffness(
+        derive(rule, *(part.voigt if isinstance(part, Stiffness) else part for part in inputs)),
+        origin,
+        incompressible=any_incompressible(parts),
+        sizes=frozenset().union(*(part.sizes for part in parts)),
+    )
+
+
+def any_incompressible(parts: Sequence[Stiffness]) -> Any:
+    """Where any of them is: a bool, or one that varies."""
+    return reduce(partial(derive, np.logical_or), (part.incompressible for part in parts))
+
+
+def poissons_ratio(value: Scalar, name: str = "poisson (Poisson's ratio)") -> Scalar:
+    """`value`, which must be that of a stable isotropic solid."""
+    return checked(name, value, "be above -1 and at most 0.5", lambda nu: (nu > -1) & (nu <= 0.5))
+
+
+def _from_shear_poisson(shear: Any, poisson: Any) -> Array:
+    gap = np.where(poisson == 0.5, 1 / voigt.STIFF_BULK, 1 - 2 * poisson)
+    return voigt.isotropic(2 * shear * poisson / gap, shear)
 
 
 def _from_entries(given: Any) -> Array | Varying:

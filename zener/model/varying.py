@@ -19,7 +19,7 @@ class Varying:
 
 
 Scalar: TypeAlias = Any  # a number, a scalar UFL expression or Firedrake function, or a Varying
-Known = dict[int, Any]  # values in some cells, by the id of their expression or Varying
+Known = dict[int | Varying, Any]  # values in some cells, by their Varying or their expression's id
 
 
 class CellError(InputError):
@@ -51,9 +51,11 @@ def expressions(*values: Any) -> Iterator[Expr]:
 
 def evaluate(value: Any, known: Known) -> Any:
     """`value` in the cells for which `known` holds its expressions. It adds to `known`."""
-    if isinstance(value, Varying) and id(value) not in known:
-        known[id(value)] = value.rule(*(evaluate(part, known) for part in value.inputs))
-    return known[id(value)] if varies(value) else value
+    if not isinstance(value, Varying):
+        return known[id(value)] if varies(value) else value
+    if value not in known:  # not by its id, which a short-lived one would pass on to another
+        known[value] = value.rule(*(evaluate(part, known) for part in value.inputs))
+    return known[value]
 
 
 def require(holds: Any, message: str, *values: Any) -> None:

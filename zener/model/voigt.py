@@ -12,11 +12,13 @@ from zener.model.varying import require
 Array = NDArray[np.float64]
 
 ROUND_OFF = 1e-12  # an eigenvalue this small beside the largest counts as zero
+STIFF_BULK = 1e6  # times the shear modulus: what stands for the bulk modulus at ν = 0.5
 DEFINITE, SEMI_DEFINITE = "positive definite", "positive semi-definite"
 # The Voigt row of each tensor component ij, in the order xx, yy, zz, yz, xz, xy (2D: xx, yy, xy).
 _ROW = {2: [0, 2, 2, 1], 3: [0, 5, 4, 5, 1, 3, 4, 3, 2]}
-_IN_PLANE, _ANTI_PLANE = [0, 1, 5], [3, 4]
+IN_PLANE, _ANTI_PLANE = [0, 1, 5], [3, 4]
 _LAME = np.array([np.pad(np.ones((3, 3)), (0, 3)), np.diag([2.0, 2, 2, 1, 1, 1])])
+_DEVIATOR = np.eye(6) - _LAME[0] / 3
 
 
 def isotropic(lam: Any, mu: Any) -> Array:
@@ -29,7 +31,7 @@ def symmetric(matrix: Array) -> Array:
     mirror = matrix.swapaxes(-1, -2)
     gap = np.abs(matrix - mirror).max(axis=(-1, -2))
     message = "a Voigt matrix must be symmetric, but two mirrored entries differ by {:g}"
-    require(gap <= 1e-10 * _largest(matrix), message, gap)
+    require(gap <= 1e-10 * largest(matrix), message, gap)
     return (matrix + mirror) / 2
 
 
@@ -38,8 +40,8 @@ def in_dimension(matrix: Array, dimension: int) -> Array:
     if matrix.shape[-1] == 3 * (dimension - 1):
         return matrix
     if dimension == 3:
-        raise InputError("a 3D mesh needs a 6 x 6 Voigt matrix, got a 3 x 3 one")
-    return _block(matrix, _IN_PLANE, _IN_PLANE)
+        raise InputError("a 3D or axisymmetric solid needs a 6 x 6 Voigt matrix, got a 3 x 3 one")
+    return _block(matrix, IN_PLANE, IN_PLANE)
 
 
 def add(first: Array, second: Array) -> Array:
@@ -52,21 +54,34 @@ def add(first: Array, second: Array) -> Array:
 def remainder(whole: Array, part: Array) -> Array:
     """The difference, with zeros where the two agree but for round-off."""
     rest = add(whole, -part)
-    return np.where(np.abs(rest) <= 1e-14 * _largest(whole)[..., None, None], 0.0, rest)
+    return np.where(np.abs(rest) <= 1e-14 * largest(whole)[..., None, None], 0.0, rest)
 
 
 def weighted(matrix: Array, shear: float, bulk: float) -> Array:
     """With its shear modulus and its 3D bulk modulus multiplied by these factors."""
     if shear == bulk:
         return shear * matrix
-    lam, mu, dimension = matrix[..., 0, 1], matrix[..., -1, -1], 1 + matrix.shape[-1] // 3
-    require(
-        _largest(matrix - in_dimension(isotropic(lam, mu), dimension)) <= 1e-6 * _largest(matrix),
+    whole_bulk, whole_shear = bulk_and_shear(
+        matrix,
         "prony: an anisotropic stiffness has no one shear and bulk modulus, so k must equal g in "
         "every term; or give each arm its own Voigt matrix",
     )
-    scaled = isotropic(bulk * (lam + 2 * mu / 3) - 2 * shear * mu / 3, shear * mu)
-    return in_dimension(scaled, dimension)
+    scaled = isotropic(bulk * whole_bulk - 2 * shear * whole_shear / 3, shear * whole_shear)
+    return in_dimension(scaled, 1 + matrix.shape[-1] // 3)
+
+
+def bulk_and_shear(matrix: Array, refusal: str) -> tuple[Array, Array]:
+    """The 3D bulk modulus and the shear modulus. An anisotropic matrix gets the `refusal`."""
+    lam, mu = matrix[..., 0, 1], matrix[..., -1, -1]
+    require(largest(add(matrix, -isotropic(lam, mu))) <= 1e-6 * largest(matrix), refusal)
+    return lam + 2 * mu / 3, mu[()]
+
+
+def deviatoric(matrix: Array) -> Array:
+    """What acts on changes of shape alone. A large bulk modulus leaves no round-off in it."""
+    lam, mu = matrix[..., 0, 1], matrix[..., -1, -1]
+    rest = _DEVIATOR @ remainder(matrix, isotropic(lam, mu)) @ _DEVIATOR
+    return isotropic(-2 * mu / 3, mu) + (rest + rest.mT) / 2
 
 
 def tensor(matrix: Array, dimension: int) -> Array:
@@ -86,16 +101,17 @@ def out_of_plane(matrix: Array) -> Array:
     """The row that gives σ_zz from a flattened plane strain; NaN for a 3 x 3 matrix."""
     if matrix.shape[-1] == 3:
         return np.full((*matrix.shape[:-2], 4), np.nan)
-    return matrix[..., 2, np.take(_IN_PLANE, _ROW[2])]
+    return matrix[..., 2, np.take(IN_PLANE, _ROW[2])]
 
 
-def check_plane(matrix: Array, name: str, shown: str) -> None:
-    """Refuse a stiffness that plane strain does not suit."""
+def check_plane(matrix: Array, name: str, shown: str, plane: str = "strain") -> None:
+    """Refuse a stiffness that a 2D mesh does not suit."""
     if matrix.shape[-1] == 6:
+        state = plane if plane == "axisymmetric" else f"in plane {plane}"
         require(
-            ~_block(matrix, _IN_PLANE, _ANTI_PLANE).any(axis=(-1, -2)),
-            f"{name} couples in-plane strain to yz or xz shear, so {shown} is never in plane "
-            "strain; use a 3D mesh",
+            ~_block(matrix, IN_PLANE + [2] * (plane != "strain"), _ANTI_PLANE).any(axis=(-1, -2)),
+            f"{name} couples in-plane strain to yz or xz shear, so {shown} is never {state}; "
+            "use a 3D mesh",
         )
 
 
@@ -123,5 +139,6 @@ def _block(matrix: Array, rows: list[int], columns: list[int]) -> Array:
     return flat.take(np.add.outer(np.multiply(size, rows), columns), axis=-1)
 
 
-def _largest(matrix: Array) -> Array:
+def largest(matrix: Array) -> Array:
+    """The size of the largest entry."""
     return np.abs(matrix).max(axis=(-1, -2))

@@ -26,11 +26,15 @@ Span = tuple[float, float]  # the least and the largest value in a material's ce
 
 
 class Waves:
-    """Speeds and Q are those along x. Lists have an entry for each material. Collective."""
+    """Speeds and Q are those along x. Lists have an entry for each material. Collective.
+
+    In plane stress the P wave is the plate wave, which is slower than the solid's own.
+    """
 
     def __init__(self, case: Case, problem: Problem, found: Coefficients) -> None:
         self._case, self._comm = case, problem.mesh.comm
         self.frequency = _highest_frequency(case, problem) if case.method.inertia else 0.0
+        self._plate = " of the plate" * (problem.plane == "stress")
         self.relaxed: list[list[Span]] = []  # vp and vs
         self.unrelaxed: list[list[Span]] = []
         self.points: list[float] = []  # in a wavelength of S waves, times their frequency
@@ -63,7 +67,7 @@ class Waves:
         """Lines on one material."""
         if self._case.method.inertia:
             speeds = map(_text, [*self.relaxed[index], *self.unrelaxed[index]])
-            yield "vp, vs: {}, {} relaxed; {}, {} unrelaxed".format(*speeds)
+            yield "vp{}, vs: {}, {} relaxed; {}, {} unrelaxed".format(self._plate, *speeds)
         if index + 1 in self.fits:
             yield self.describe_fit(index + 1)
         if self._case.method.inertia:
@@ -76,7 +80,8 @@ class Waves:
     def describe_fit(self, number: int) -> str:
         """The Q achieved in the material of this number."""
         qp, qs = self.fits[number].values()
-        return "fitted over its band: Qp {:.4g} to {:.4g}, Qs {:.4g} to {:.4g}".format(*qp, *qs)
+        text = "fitted over its band: Qp{} {:.4g} to {:.4g}, Qs {:.4g} to {:.4g}"
+        return text.format(self._plate, *qp, *qs)
 
     def describe_step(self, scheme: str) -> str:
         """What the highest frequency asks of the step."""

@@ -121,6 +121,11 @@ def _coefficients(space: Discretisation) -> Coefficients:
                 "the monolithic solver needs exactly one arm in every material, "
                 f"got {len(material.arms)}"
             )
+    if medium.arm_count > 1:
+        raise InputError(
+            "in plane stress the monolithic solver needs an arm with the Poisson's ratio of the "
+            "relaxed stiffness, as any other makes the thickness relax like a second arm"
+        )
     values = np.linalg.eigvalsh(np.concatenate([medium.relaxed, medium.arms[0]]))
     if total(space.mesh, values[:, 0] <= ROUND_OFF * values[:, -1]):
         raise InputError("for the monolithic solver, C and D - C must be positive definite")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -52,10 +52,7 @@ class Moduli(Table):
 
     def stiffness(self, scope: Scope) -> Stiffness:
         """One modulus alone is a shear modulus, or zero."""
-        values = []
-        for key in self.way():
-            with blame(key.replace("lam", "lambda")):
-                values.append(scope.value(getattr(self, key)))
+        values = _values(self, scope, *self.way()).values()
         if self.way() in _WAYS:
             return _WAYS[self.way()](*values)
         return Stiffness.from_bulk_shear(0.0, *values)
@@ -94,6 +91,16 @@ class PronyTable(Table):
     tau: PositiveExpression
 
 
+class KelvinTable(Table):
+    """An element of material.kelvin."""
+
+    shear: PositiveExpression | None = None
+    bulk: PositiveExpression | None = None
+    young: PositiveExpression | None = None
+    poisson: Expression | None = None
+    tau: PositiveExpression
+
+
 class MaterialTable(Moduli):
     """[[material]]"""
 
@@ -102,6 +109,8 @@ class MaterialTable(Moduli):
     density: PositiveExpression | None = None
     arm: Annotated[list[ArmTable], ONE_OR_MORE] = Field(default_factory=list)
     prony: Annotated[list[PronyTable], ONE_OR_MORE] = Field(default_factory=list)
+    kelvin: Annotated[list[KelvinTable], ONE_OR_MORE] = Field(default_factory=list)
+    viscosity: PositiveExpression | None = None
     moduli: Annotated[Literal["instantaneous", "long-term"], _HYPHENATED] = "long-term"
     vp: PositiveExpression | None = None
     vs: PositiveExpression | None = None
@@ -123,6 +132,12 @@ class MaterialTable(Moduli):
             raise ValueError(
                 'with prony, say which moduli these are: moduli = "instantaneous" or "long-term"'
             )
+        if chain := " and ".join(self.given("kelvin", "viscosity")):
+            if others := ", ".join(self.given("arm", "prony", *_FIT)):
+                raise ValueError(f"give {chain} or {others}, not both: each sets all of the arms")
+            if said and self.moduli == "long-term":
+                raise ValueError(f'with {chain} the moduli are "instantaneous", not "long-term"')
+            object.__setattr__(self, "moduli", "instantaneous")
         waves = ", ".join(self.given("vp", "vs", *_FIT))
         if not waves:
             self._require_one_way("vp and vs")
@@ -136,11 +151,14 @@ class MaterialTable(Moduli):
         """How many the material will have."""
         if self.band and len(self.band) == 2:
             return self.arm_count or default_arm_count((min(self.band), max(self.band)))
-        return len(self.arm) + len(self.prony)
+        chain = sum(
+            2 if element.young else len(element.given("shear", "bulk")) for element in self.kelvin
+        )
+        return len(self.arm) + len(self.prony) + chain + (self.viscosity is not None)
 
     def varies(self) -> bool:
         """Whether its cells can differ from each other."""
-        tables = [self, *self.arm, *self.prony]
+        tables = [self, *self.arm, *self.prony, *self.kelvin]
         return any(f is not self.where for table in tables for f in table.formulas())
 
     def pose(self, scope: Scope) -> tuple[Region, Material]:
@@ -152,10 +170,7 @@ class MaterialTable(Moduli):
         return region, material
 
     def _material(self, scope: Scope) -> Material:
-        values = {}
-        for key in ("density", "vp", "vs"):
-            with blame(key):
-                values[key] = scope.value(getattr(self, key))
+        values = _values(self, scope, "density", "vp", "vs")
         if self.given(*_FIT):
             if self.moduli == "instantaneous":
                 values["moduli"] = self.moduli
@@ -164,15 +179,27 @@ class MaterialTable(Moduli):
                 warnings.warn(message, Notice, stacklevel=2)
             return Material.from_wave_speeds(**values, **self.model_dump(include={*_FIT}))
         own = Material.from_wave_speeds(**values).stiffness if self.vp else self.stiffness(scope)
+        terms = [
+            _values(term, scope, *term.given(*type(term).model_fields), within=f"{key}[{number}].")
+            for key in ("prony", "kelvin")
+            for number, term in enumerate(getattr(self, key), 1)
+        ]
         if self.prony:
-            terms = []
-            for number, term in enumerate(self.prony, 1):
-                with blame(f"prony[{number}].tau"):
-                    terms.append((term.g, term.k, scope.value(term.tau)))
             return Material.prony(values["density"], own, terms, moduli=self.moduli)
+        if self.given("kelvin", "viscosity"):
+            dashpot = _values(self, scope, "viscosity")
+            return Material.kelvin(values["density"], own, terms, **dashpot)
         arms = []
         for number, arm in enumerate(self.arm, 1):
             with blame(f"arm[{number}]"):
                 arms.append(arm.pose(scope))
         make = Material if self.moduli == "long-term" else Material.from_unrelaxed
         return make(values["density"], own, arms)
+
+
+def _values(table: Table, scope: Scope, *keys: str, within: str = "") -> dict[str, Any]:
+    values = {}
+    for key in keys:
+        with blame(within + key.replace("lam", "lambda")):
+            values[key] = scope.value(getattr(table, key))
+    return values
