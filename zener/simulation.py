@@ -1,11 +1,13 @@
 """The time loop."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from firedrake.petsc import PETSc
 
 from zener.choices import Choices, Plan
+from zener.discrete.stresses import whole_stress
 from zener.errors import InputError, SolverError, ToleranceError, counting
 from zener.formulation import Family, Terms
 from zener.model.problem import Problem
@@ -187,7 +189,8 @@ class Simulation:
             if energy and self._space.layer.exists:
                 advice.watch_layer(self._space, energy)
             displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
-            readings = Readings(displacement, velocity, points.tensors(level.stress))
+            stress = points.tensors(partial(whole_stress, self._space, level))
+            readings = Readings(displacement, velocity, stress)
         level = level.copy() if copy else level
         return State(
             self._space,

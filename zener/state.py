@@ -15,6 +15,7 @@ from zener.discrete.arrays import Array
 from zener.discrete.basis import degree_of, to_nodes
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
+from zener.discrete.stresses import Peak, peaks, von_mises, whole_stress
 from zener.errors import InputError
 from zener.mesh.parts import Side
 from zener.schemes.energy import Energy, discrete_energy
@@ -24,11 +25,26 @@ _UNDEFINED = "which a 3 x 3 Voigt matrix does not determine; give the 6 x 6 matr
 
 @dataclass(frozen=True)
 class Readings:
-    """The fields at the receivers, a row for each, on every rank."""
+    """The fields at the receivers, a row for each, on every rank.
+
+    `stress_3d` is 3 x 3 in 2D too. Where a 3 x 3 Voigt matrix leaves its σ_zz unknown, that and the
+    von Mises stress are NaN.
+    """
 
     displacement: Array
     velocity: Array
-    stress: Array
+    stress_3d: Array
+
+    @property
+    def stress(self) -> Array:
+        """σ, which in 2D is 2 x 2."""
+        d = self.displacement.shape[1]
+        return self.stress_3d[:, :d, :d]
+
+    @property
+    def von_mises(self) -> Array:
+        """The von Mises stress."""
+        return von_mises(self.stress_3d)
 
 
 class State:
@@ -98,11 +114,16 @@ class State:
         space, (stress, known) = self._space, self._nodal_stress_3d()
         if not known:
             raise InputError(f"the von Mises stress needs σ_zz, {_UNDEFINED}")
-        stress = (stress + stress.mT) / 2
-        stress -= np.eye(3) * np.einsum("caii->ca", stress)[..., None, None] / 3
-        values = np.sqrt(1.5 * (stress**2).sum(axis=(2, 3)))
         scalars = FunctionSpace(space.mesh, "DG", degree_of(space.tensors))
-        return space.cells.function(scalars, values, "von_mises")
+        return space.cells.function(scalars, von_mises(stress), "von_mises")
+
+    @cached_property
+    def peaks(self) -> list[Peak]:
+        """For each material, its largest `von_mises` stress, and `at` which point. Collective.
+
+        The vertices and the sides of the cells are searched too, and a matched layer is not.
+        """
+        return peaks(self._space, self._level)
 
     @cached_property
     def stress_3d(self) -> Function:
@@ -165,20 +186,8 @@ class State:
             raise InputError(f"the monolithic solver has no {what}; use the default solver")
 
     def _nodal_stress_3d(self) -> tuple[Array, bool]:
-        """And whether it is known everywhere. In 2D each spring adds its own σ_zz."""
-        space, level, d = self._space, self._level, self._space.dimension
-        stress = np.zeros((*level.stress.shape[:2], 3, 3))
-        stress[..., :d, :d] = level.stress
-        if d == 2:
-            medium, spring = space.medium, level.stress - level.maxwell_stresses.sum(axis=0)
-            if space.prestress:
-                spring -= space.prestress.values
-                stress[..., 2, 2] = space.prestress.out_of_plane
-            rows = medium.out_of_plane[:, :, None] @ medium.compliances
-            for row, values in zip(rows, [spring, *level.maxwell_stresses], strict=True):
-                stress[..., 2, 2] += np.vecdot(
-                    row[medium.group], values.reshape(len(values), -1, 4)
-                )
+        """And whether it is known everywhere."""
+        space, stress = self._space, whole_stress(self._space, self._level)
         known = not space.comm.allreduce(int(np.isnan(stress[..., 2, 2]).any()))
         nodal = to_nodes(space.tensors) @ stress.reshape(len(stress), -1, 9)
         return nodal.reshape(stress.shape), known

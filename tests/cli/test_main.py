@@ -45,9 +45,17 @@ def test_check_describes_the_run_and_writes_nothing(cli):
 
 
 def test_a_run_writes_what_the_manual_lists(cli):
-    cli("run", CASE, "-o", "out")
+    output = cli("run", CASE, "-o", "out")
     receivers, energy = pd.read_csv("out/receivers.csv"), pd.read_csv("out/energy.csv")
-    assert list(receivers) == ["time", "receiver", "ux", "uy", "vx", "vy", "sxx", "syy", "sxy"]
+    assert ",".join(receivers) == "time,receiver,ux,uy,vx,vy,sxx,syy,sxy,szz,von_mises"
+    xx, yy, xy, zz = receivers[["sxx", "syy", "sxy", "szz"]].to_numpy().T
+    squares = ((xx - yy) ** 2 + (yy - zz) ** 2 + (zz - xx) ** 2) / 2 + 3 * xy**2
+    assert list(receivers["von_mises"]) == pytest.approx(np.sqrt(squares))
+    peaks = pd.read_csv("out/peaks.csv")
+    assert ",".join(peaks) == "time,region,von_mises,x,y"
+    assert list(peaks["region"]) == ["x<1", "x>=1"] * 6
+    top = peaks.loc[peaks["von_mises"].idxmax()]
+    assert f"of the frames: {top.von_mises:.4g} at ({top.x:.6g}, {top.y:.6g})" in output
     assert list(receivers["receiver"]) == ["côté, 1", "'=$x_1$"] * 21
     assert list(energy["time"]) == pytest.approx(np.linspace(0, 0.4, 21))
     balance = energy[["kinetic", "stored", "dissipated"]].sum(axis=1)

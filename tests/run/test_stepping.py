@@ -41,12 +41,16 @@ def write_case(end, variant=None, every=(4, 5)):
 
 def assert_as_if_uninterrupted(cli, first_reaction=0):
     cli("run", "case.toml", "-o", "whole")
-    for name in ("receivers.csv", "energy.csv", "reactions.csv"):
+    for name in ("receivers.csv", "energy.csv", "reactions.csv", "peaks.csv"):
         resumed, whole = (
             pd.read_csv(f"{folder}/{name}").select_dtypes("number") for folder in ("out", "whole")
         )
         if name == "reactions.csv":
             whole = whole[whole["time"] >= first_reaction].reset_index(drop=True)
+        if name == "peaks.csv" and first_reaction:
+            whole = whole[whole["time"] > first_reaction].reset_index(drop=True)
+        if name == "receivers.csv" and first_reaction:
+            whole = whole.drop(columns=["szz", "von_mises"])
         assert resumed.shape == whole.shape
         if name == "receivers.csv" and first_reaction:
             # The first receiver is on an interface, where the stored rows hold the mean stress.
@@ -238,9 +242,10 @@ def test_output_of_format_1_can_be_resumed(scheme, cli):
     text = Path("case.toml").read_text(encoding="utf-8")
     text = text.replace("end = 0.08", "end = 0.4").replace('scheme = "exponential"', scheme)
     Path("case.toml").write_text(text, encoding="utf-8")
-    Path("out/reactions.csv").write_text("mine")
-    assert "not its own" in cli("run", "case.toml", "-o", "out", "--resume", status=1)
-    Path("out/reactions.csv").unlink()
+    for table in (Path("out/reactions.csv"), Path("out/peaks.csv")):
+        table.write_text("mine")
+        assert "not its own" in cli("run", "case.toml", "-o", "out", "--resume", status=1)
+        table.unlink()
     output = cli("run", "case.toml", "-o", "out", "--resume")
     assert "resuming from step 4" in output
     assert "notice: the run began without reactions.csv, so that starts at t = 0.08" in output

@@ -14,7 +14,7 @@ from zener.output import checkpoint, records
 from zener.output.summary import SUMMARY
 
 CHECKPOINTS, RECORD = "checkpoint", "run.json"
-_TABLES = (records.RECEIVERS, records.ENERGY, records.REACTIONS)
+_TABLES = (records.RECEIVERS, records.ENERGY, records.REACTIONS, records.PEAKS)
 _OURS = (CHECKPOINTS, *_TABLES, records.FIELDS, "fields", SUMMARY, RECORD)
 
 

@@ -1,15 +1,25 @@
-"""A scalar field on a solid, as flat triangles to draw: the cells in 2D, the surface in 3D."""
+"""A field on a solid, drawn on flat triangles: its cells in 2D, and its surface in 3D."""
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from firedrake import Function, MeshGeometry
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
-from zener.discrete.arrays import Array
-from zener.discrete.basis import scalar_element
-from zener.mesh.parts import cell_vertices, exterior_facets
+from zener.discrete.arrays import Array, Indices, Mask, summed
+from zener.discrete.basis import degree_of, modes
+from zener.discrete.discretisation import Discretisation
+from zener.discrete.stresses import von_mises, whole_stress
+from zener.mesh.geometry import sides
+from zener.state import State
 
 _TRIANGLES = 40_000  # cells are subdivided until there are about this many
+_EDGES = [[0, 1], [1, 2], [2, 0]]
+# The largest displacement is drawn as this share of the solid, unless that would distort a cell by
+# more than this share of its own size.
+_MOVED, _DISTORTED = 0.1, 0.5
 # Rows: to the right, up, and towards the viewer, who sees the top (y), right and front sides.
 _TURN, _TILT = np.radians(35), np.radians(22)
 _VIEW = np.array(
@@ -23,52 +33,121 @@ _VIEW = np.array(
 
 @dataclass(frozen=True)
 class Picture:
-    """Triangles from back to front, with a value at each corner, and in 3D the solid's edges."""
+    """Triangles from back to front, with a value at each corner, and the solid's edges."""
 
     corners: Array  # (triangles, 3, 2)
     values: Array  # (triangles, 3)
-    edges: Array  # (segments, 2, 2)
+    edges: Array  # (lines, points, 2)
+    edges_at_rest: Array
+    marks: Array  # (points, 2)
+    magnification: float  # of the displacement; 0 if the solid is drawn at rest
+    dimension: int
+    axisymmetric: bool
+
+    def draw(self, axes: Axes, title: str) -> None:
+        """With a colour bar to the right of the axes."""
+        x, y = self.corners.reshape(-1, 2).T
+        values, triangles = self.values.ravel(), np.arange(len(x)).reshape(-1, 3)
+        # A singular corner would otherwise take the whole colour scale.
+        top = np.quantile(values, 0.999) or values.max() or 1.0
+        image = axes.tripcolor(
+            x, y, triangles, values, shading="gouraud", vmin=0, vmax=top, cmap="viridis"
+        )
+        axes.add_collection(LineCollection(list(self.edges), colors="k", linewidths=0.6))
+        if self.magnification:
+            axes.add_collection(LineCollection(list(self.edges_at_rest), colors="0.6", lw=0.8))
+        axes.margins(0.02 if self.magnification or self.dimension == 3 else 0.0)
+        axes.set(aspect="equal", xlabel="radius x" if self.axisymmetric else "x", ylabel="y")
+        axes.set_title(title, pad=10)
+        if self.dimension == 3:
+            axes.set_axis_off()
+        elif self.axisymmetric and x.min() < 2 * np.ptp(x):  # or the axis is too far off to show
+            axes.axvline(0, color="k", ls="-.", lw=1, clip_on=False, label="axis")
+            axes.set_xlim(left=-0.06 * x.max())
+        inch = 1 / (axes.get_position().width * axes.figure.get_figwidth())
+        beside = (1 + 0.15 * inch, 0, 0.18 * inch, 1)
+        bar = axes.figure.colorbar(image, cax=axes.inset_axes(beside), extend="max")
+        bar.ax.ticklabel_format(scilimits=(-3, 4))
 
 
-def on_screen(points: Array) -> Array:
-    """Where points of the solid appear."""
+def picture_of(
+    state: State, field: str, *, deformed: bool, marks: Sequence[Sequence[float]] = ()
+) -> Picture | None:
+    """The magnitude of a field of the state, on rank 0; `marks` move with the solid. Collective."""
+    space, level = state.coefficients
+    cells, d = space.cells, space.dimension
+    cell, face = _faces(space)
+    parts = int(np.clip(np.sqrt(_TRIANGLES * (d - 1) / space.comm.allreduce(len(cell))), 1, 6))
+    nodes, triangles, lines = _subdivision(parts)
+    places = nodes @ face
+
+    def sampled(coefficients: Array, degree: int) -> Array:
+        flat = coefficients.reshape(*coefficients.shape[:2], -1)
+        return np.moveaxis(modes(degree, places), 0, -1) @ flat[cell]
+
+    if field == "von_mises":
+        stress = sampled(whole_stress(space, level), degree_of(space.tensors))
+        values = von_mises(stress.reshape(len(cell), len(nodes), 3, 3))
+    else:
+        function = getattr(state, field)
+        degree = degree_of(function.function_space())
+        values = np.linalg.norm(sampled(cells.read(function), degree), axis=2)
+    with warnings.catch_warnings(action="ignore"):  # which the points have had already
+        marked = space.points("a mark", marks, stresses=False).vectors(level.displacement)
+    moved = sampled(level.displacement, space.elements.displacement)
+    ours = cells.maps.points(cell, places), moved, values, face @ cells.vertices[cell]
+    if (gathered := space.comm.gather(ours)) is None:
+        return None
+
+    at_rest, moved, values, vertices = map(np.concatenate, zip(*gathered, strict=True))
+    vertex = np.unique(vertices.reshape(-1, d) + 0.0, axis=0, return_inverse=True)[1]
+    corners, factor = lines[:, 0], 0.0
+    if deformed:  # The cells that meet at a vertex must move it alike.
+        mean = summed(vertex, moved[:, corners].reshape(-1, d), vertex.max() + 1)
+        mean = (mean / np.bincount(vertex)[:, None])[vertex].reshape(vertices.shape)
+        moved += nodes @ (mean - moved[:, corners])
+        factor = _magnification(vertices, mean)
+    points = at_rest + factor * moved
+    seen, edges = _visible(points[:, corners], vertex)
+    small = points[seen][:, triangles].reshape(-1, 3, d)
+    order = np.argsort(small.mean(axis=1) @ _VIEW[2]) if d == 3 else slice(None)
+    return Picture(
+        _on_screen(small[order]),
+        values[seen][:, triangles].reshape(-1, 3)[order],
+        _on_screen(points[:, lines][edges]),
+        _on_screen(at_rest[:, lines][edges]),
+        _on_screen(np.reshape([[*mark] for mark in marks], (-1, d)) + factor * marked),
+        factor,
+        d,
+        space.problem.axisymmetric,
+    )
+
+
+def _on_screen(points: Array) -> Array:
     return points if points.shape[-1] == 2 else points @ _VIEW[:2].T
 
 
-def picture_of(field: Function) -> Picture | None:
-    """The picture of the magnitude of a discontinuous field, on rank 0. Collective."""
-    space = field.function_space()
-    mesh, d = space.mesh(), space.mesh().geometric_dimension
-    vertices = cell_vertices(mesh)
-    nodal = field.dat.data_ro_with_halos.reshape(-1, space.block_size)[space.cell_node_map().values]
-    faces = [(np.arange(len(vertices)), np.eye(3))] if d == 2 else _visible_faces(mesh, vertices)
-    count = mesh.comm.allreduce(sum(len(cells) for cells, _ in faces))
-    lattice = _lattice(int(np.clip(np.sqrt(_TRIANGLES / count), 1, 6)))
-    points, values = [], []
-    for cells, face in faces:
-        barycentric = lattice @ face
-        [basis] = scalar_element(space).tabulate(0, barycentric[:, 1:]).values()
-        points.append((barycentric @ vertices[cells]).reshape(-1, 3, d))
-        values.append(np.linalg.norm(basis.T @ nodal[cells], axis=2).reshape(-1, 3))
-    whole = np.concatenate([face @ vertices[cells] for cells, face in faces])
-    gathered = mesh.comm.gather((np.concatenate(points), np.concatenate(values), whole))
-    if gathered is None:
-        return None
-    corners, magnitudes, whole = map(np.concatenate, zip(*gathered, strict=True))
-    order = np.argsort(corners.mean(axis=1) @ _VIEW[2]) if d == 3 else slice(None)
-    return Picture(on_screen(corners[order]), magnitudes[order], on_screen(_creases(whole)))
+def _faces(space: Discretisation) -> tuple[Indices, Array]:
+    """The cell of each triangle, and its barycentric corners, anticlockwise from outside in 3D."""
+    cells = space.cells
+    if space.dimension == 2:
+        return np.arange(cells.count), np.eye(3)
+    cell, side = np.nonzero(space.facets.exterior)
+    face = np.eye(4)[sides(3)[side]]
+    inward = np.vecdot(_normals(face @ cells.vertices[cell]), cells.gradients[cell, side]) > 0
+    face[inward] = face[inward, ::-1]
+    return cell, face
 
 
-def _visible_faces(mesh: MeshGeometry, vertices: Array) -> list[tuple[np.ndarray, Array]]:
-    """For each local facet, the cells where it faces the viewer, and its barycentric corners."""
-    faces = []
-    for side, outside in enumerate(exterior_facets(mesh).T):
-        face = np.delete(np.eye(4), side, axis=0)
-        corners = face @ vertices[outside]
-        normals = _normals(corners)
-        outward = np.einsum("fi,fi->f", normals, corners[:, 0] - vertices[outside, side])
-        faces.append((np.flatnonzero(outside)[outward * (normals @ _VIEW[2]) > 0], face))
-    return faces
+def _magnification(vertices: Array, moved: Array) -> float:
+    """1, 2 or 5 times a power of ten. It is 1 for a solid that has moved only by round-off."""
+    size, farthest = np.ptp(vertices, axis=(0, 1)).max(), np.linalg.norm(moved, axis=2).max()
+    if farthest < 1e-13 * size:
+        return 1.0
+    lengths, changes = (np.linalg.norm(v - np.roll(v, 1, 1), axis=2) for v in (vertices, moved))
+    most = 1 / max(farthest / size / _MOVED, (changes / lengths).max() / _DISTORTED)
+    rounded = np.array([1, 2, 5]) * 10 ** np.floor(np.log10(most))
+    return 1.0 if 0.5 < most < 1 else float(rounded[rounded <= most].max(initial=rounded[0]))
 
 
 def _normals(corners: Array) -> Array:
@@ -76,26 +155,30 @@ def _normals(corners: Array) -> Array:
     return normals / np.linalg.norm(normals, axis=1, keepdims=True)
 
 
-def _creases(triangles: Array) -> Array:
-    """The edges that bound the picture, or at which the surface bends sharply."""
-    d = triangles.shape[2]
-    edges = triangles[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2, d)
+def _visible(corners: Array, vertex: Indices) -> tuple[Mask, Mask]:
+    """The triangles that face the viewer, and those of their edges that bound or crease them."""
+    solid = corners.shape[2] == 3
+    seen = _normals(corners) @ _VIEW[2] > 0 if solid else np.ones(len(corners), bool)
+    ends = np.sort(vertex.reshape(-1, 3)[seen][:, _EDGES]) @ [len(vertex), 1]
     _, first, label, counts = np.unique(
-        edges.sum(axis=1), axis=0, return_index=True, return_inverse=True, return_counts=True
+        ends.ravel(), return_index=True, return_inverse=True, return_counts=True
     )
-    sharp = counts[label] == 1
-    if d == 3:
-        normals = np.repeat(_normals(triangles), 3, axis=0)
-        sharp |= np.abs(np.einsum("ei,ei->e", normals, normals[first[label]])) < 0.7
-    return edges[sharp]
+    sharp, edges = counts[label] == 1, np.zeros((len(corners), 3), bool)
+    if solid:
+        normals = np.repeat(_normals(corners[seen]), 3, axis=0)
+        sharp |= np.vecdot(normals, normals[first[label]]) < 0.7
+    edges[seen] = sharp.reshape(-1, 3)
+    return seen, edges
 
 
-def _lattice(parts: int) -> Array:
-    """The barycentric corners of the parts² triangles of a subdivided one, three rows for each."""
-    corners = []
-    for i in range(parts):
-        for j in range(parts - i):
-            corners += [(i, j), (i + 1, j), (i, j + 1)]
-            corners += [(i + 1, j), (i + 1, j + 1), (i, j + 1)] * (i + j < parts - 1)
-    places = np.array(corners) / parts
-    return np.column_stack([1 - places.sum(axis=1), places])
+def _subdivision(parts: int) -> tuple[Array, Indices, Indices]:
+    """The barycentric nodes of a triangle cut into parts², and those of each part and each edge."""
+    steps, number = np.arange(parts + 1), np.zeros((parts + 1, parts + 1), np.intp)
+    i, j = np.nonzero(np.add.outer(steps, steps) <= parts)
+    number[i, j] = np.arange(len(i))
+    nodes = np.column_stack([parts - i - j, i, j]) / parts
+    pairs = np.column_stack([i, j]).tolist()
+    triangles = [number[[a, a + 1, a], [b, b, b + 1]] for a, b in pairs if a + b < parts]
+    triangles += [number[[a, a - 1, a], [b, b, b - 1]] for a, b in pairs if a and b]
+    lines = number[[steps, parts - steps, 0 * steps], [0 * steps, steps, parts - steps]]
+    return nodes, np.array(triangles), lines

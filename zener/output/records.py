@@ -1,4 +1,4 @@
-"""What a run writes as it goes: receivers.csv, energy.csv, reactions.csv and fields.pvd."""
+"""What a run writes as it goes: its tables, and the frames of fields.pvd."""
 
 import csv
 import os
@@ -9,6 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from firedrake import Function, MeshGeometry, VTKFile
 
 from zener import atomic
@@ -16,6 +17,8 @@ from zener.errors import InputError, Notice
 from zener.state import State
 
 RECEIVERS, ENERGY, REACTIONS, FIELDS = "receivers.csv", "energy.csv", "reactions.csv", "fields.pvd"
+PEAKS = "peaks.csv"
+_NEWER = {REACTIONS: b"time,boundary,fx,fy", PEAKS: b"time,region,von_mises"}  # than some runs
 
 _MONTHS = (
     "jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|"
@@ -26,9 +29,9 @@ _NOT_TEXT = re.compile(
 )
 
 
-def as_text(name: str) -> str:
+def as_text(name: int | str) -> int | str:
     """`name`, after an apostrophe if a spreadsheet or pandas would not read it as text."""
-    return f"'{name}" if _NOT_TEXT.fullmatch(name) else name
+    return f"'{name}" if isinstance(name, str) and _NOT_TEXT.fullmatch(name) else name
 
 
 def check_marks(folder: Path, marks: Mapping[str, int]) -> None:
@@ -38,13 +41,16 @@ def check_marks(folder: Path, marks: Mapping[str, int]) -> None:
         size = len(_frames(path)) if name == FIELDS else path.stat().st_size if path.exists() else 0
         if size < mark:
             raise InputError(f"{path} has lost part of what it held; start again with --overwrite")
-    path = folder / REACTIONS
-    if (
-        REACTIONS not in marks
-        and path.exists()
-        and not b"time,boundary,fx,fy".startswith(path.read_bytes()[:19])
-    ):
-        raise InputError(f"the run would write over {path}, which is not its own; move that away")
+    for name, header in _NEWER.items():
+        path = folder / name
+        if (
+            name not in marks
+            and path.exists()
+            and not header.startswith(path.read_bytes()[: len(header)])
+        ):
+            raise InputError(
+                f"the run would write over {path}, which is not its own; move that away"
+            )
 
 
 class Records:
@@ -58,26 +64,32 @@ class Records:
         *,
         receivers: Sequence[str],
         boundaries: Mapping[int | str, Any],
+        regions: Sequence[int | str],
         field_names: Sequence[str],
         marks: Mapping[str, int] | None,
     ) -> None:
         self._folder, self._writes = folder, mesh.comm.rank == 0
         self._receivers = [as_text(name) for name in receivers]
-        self._boundaries = [
-            (as_text(name) if isinstance(name, str) else name, on)
-            for name, on in boundaries.items()
-        ]
+        self._boundaries = [(as_text(name), on) for name, on in boundaries.items()]
+        self._regions = [as_text(name) for name in regions]
         self._field_names = list(dict.fromkeys(field_names))
         self._frame_count = marks[FIELDS] if marks else 0
         axes = "xyz"[: mesh.geometric_dimension]
         pairs = [(i, i) for i in range(len(axes))] + [(0, 1), (1, 2), (0, 2)][: 2 * len(axes) - 3]
+        pairs += [(2, 2)] * (len(axes) == 2)
         self._rows, self._columns = (list(indices) for indices in zip(*pairs, strict=True))
         motion = [quantity + axis for quantity in "uv" for axis in axes]
+        stresses = [f"s{'xyz'[i]}{'xyz'[j]}" for i, j in pairs]
         headers = {
-            RECEIVERS: ["time", "receiver", *motion, *(f"s{axes[i]}{axes[j]}" for i, j in pairs)],
+            RECEIVERS: ["time", "receiver", *motion, *stresses, "von_mises"],
             ENERGY: ["time", *(field.name for field in fields(state.energy))],
             REACTIONS: ["time", "boundary", *(f"f{axis}" for axis in axes)],
+            PEAKS: ["time", "region", "von_mises", *axes],
         }
+        self._width = len(headers[RECEIVERS])
+        if marks and self._writes:  # A run keeps the columns that it began with.
+            with (folder / RECEIVERS).open("rb") as file:
+                self._width = file.readline().count(b",") + 1
         self._files = {}
         for name, header in headers.items() if self._writes else ():
             mark = marks.get(name) if marks else None
@@ -90,6 +102,9 @@ class Records:
             message = f"the run began without {REACTIONS}, so that starts at t = {state.time:g}"
             warnings.warn(message, Notice, stacklevel=2)
             self._add_reactions(state)
+        if marks and PEAKS not in marks:
+            message = f"the run began without {PEAKS}, so that starts at the next frame"
+            warnings.warn(message, Notice, stacklevel=2)
         if self._writes and self._frame_count:
             self._cut_frames()
         mesh.comm.barrier()
@@ -105,15 +120,16 @@ class Records:
         if not self._writes:
             return
         self._append(ENERGY, [[time, *(getattr(energy, field.name) for field in fields(energy))]])
-        stress = (readings.stress + readings.stress.swapaxes(1, 2))[
-            :, self._rows, self._columns
-        ] / 2
-        columns = (readings.displacement.tolist(), readings.velocity.tolist(), stress.tolist())
-        rows = zip(self._receivers, *columns, strict=True)
-        self._append(RECEIVERS, [[time, name, *u, *v, *s] for name, u, v, s in rows])
+        stress = (readings.stress_3d + readings.stress_3d.mT)[:, self._rows, self._columns] / 2
+        columns = readings.displacement, readings.velocity, stress, readings.von_mises[:, None]
+        rows = zip(self._receivers, np.hstack(columns).tolist(), strict=True)
+        self._append(RECEIVERS, [[time, name, *row][: self._width] for name, row in rows])
 
     def add_frame(self, state: State) -> None:
-        """Append the fields of a step. Collective."""
+        """Append the peaks and the fields of a step. Collective."""
+        peaks = zip(self._regions, state.peaks, strict=True)
+        if self._writes:
+            self._append(PEAKS, [[_time(state), name, p.von_mises, *p.at] for name, p in peaks])
         if self._field_names:
             self._vtk.write(*(_field(state, name) for name in self._field_names), time=state.time)
             self._frame_count += 1

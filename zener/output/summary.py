@@ -1,27 +1,31 @@
-"""summary.png: a field, the receiver traces, the reactions and the energy at a glance."""
+"""summary.png: a field, the peak stress, the receivers, the reactions and the energy."""
 
 import csv
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from firedrake import Function
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from zener.output.picture import Picture, on_screen, picture_of
-from zener.output.records import ENERGY, REACTIONS, RECEIVERS
+from zener.discrete.stresses import Peak
+from zener.output.picture import Picture, picture_of
+from zener.output.records import ENERGY, PEAKS, REACTIONS, RECEIVERS
+from zener.state import State
 from zener.style import COLOURS, STYLE
 
 SUMMARY = "summary.png"
 _MOST_SAMPLES, _MOST_TRACES, _MOST_REACTIONS = 4000, 7, 3
+_NAMES = ("receiver", "boundary", "region")  # the columns that hold text
 _STYLE = {**STYLE, "text.parse_math": False, "axes.titley": 1.0}
+_PEAK: dict[str, Any] = {"marker": "o", "color": "#d7191c", "mfc": "none"}
 _ENERGY_COLOURS = {
     "kinetic": "#f0c75e",
     "stored": "#7a6fac",
@@ -34,50 +38,59 @@ Columns = dict[str, NDArray[np.float64]]
 
 @dataclass(frozen=True)
 class Subject:
-    """What to show. `boundaries` are those in reactions.csv, and `reactions` those to plot."""
+    """What to show. `boundaries` are those in reactions.csv, and `reactions` those to plot.
+
+    A `static` solid is drawn deformed, with its peak stress and the stress in time.
+    """
 
     title: str
-    field: str
+    field: str | None  # by default the displacement, or if `static` the von Mises stress
     receivers: Mapping[str, Sequence[float]]
     sources: Sequence[Sequence[float]]
     boundaries: Sequence[int | str]
     reactions: Sequence[int | str]
+    regions: Sequence[int | str]
+    static: bool
 
 
-def write_summary(folder: Path, subject: Subject, field: Function, time: float, steps: int) -> None:
-    """Draw the field of this time, and the tables of so many steps in `folder`. Collective."""
-    picture = picture_of(field)
-    if picture is None:
-        return
-    d = field.function_space().mesh().geometric_dimension
-    receivers = dict(list(subject.receivers.items())[:_MOST_TRACES])
-    stride = 1 + steps // _MOST_SAMPLES
-    motions = [f"u{axis}" for axis in "xyz"[:d] if receivers]
-    plots = [*motions, *["reaction"] * bool(subject.reactions), "energy"]
+@contextmanager
+def drawing() -> Iterator[None]:
+    """The style of a summary, in which names stay text."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name may have letters that the font lacks
+        yield
+
+
+def write_summary(folder: Path, subject: Subject, state: State, steps: int) -> None:
+    """Draw the field of this state, and the tables of so many steps in `folder`. Collective."""
+    receivers = dict(list(subject.receivers.items())[:_MOST_TRACES])
+    known = [peak for peak in state.peaks if peak.von_mises > 0] if subject.static else []
+    peak = max(known, key=lambda peak: peak.von_mises, default=None)
+    marks = [*receivers.values(), *subject.sources, *([peak.at] if peak else [])]
+    field = subject.field or ("von_mises" if len(known) == len(subject.regions) else "displacement")
+    picture = picture_of(state, field, deformed=subject.static, marks=marks)
+    if picture is None:
+        return
+    stride = 1 + steps // _MOST_SAMPLES
+    traces = _sample(folder / RECEIVERS, len(subject.receivers), range(len(receivers)), stride)
+    [energy] = _sample(folder / ENERGY, 1, [0], stride)
+    labels = {f"u{axis}": f"displacement u{axis}" for axis in "xyz"[: picture.dimension] if traces}
+    labels |= {"von_mises": "von Mises stress"} if peak else {}
+    plots = [*labels, *["reaction"] * bool(subject.reactions), "energy"]
+    with drawing():
         figure, axes = _lay_out(picture, plots)
         figure.suptitle(subject.title, weight="bold", y=1 - 0.12 / figure.get_figheight())
-        name = (
-            "von Mises stress"
-            if subject.field == "von_mises"
-            else f"magnitude of the {subject.field}"
+        legend = _draw_field(
+            axes["field"], picture, subject, _title(field, state.time, picture, peak)
         )
-        _draw_field(axes["field"], picture, f"{name} at t = {time:.6g}", d)
-        traces = _sample(folder / RECEIVERS, len(subject.receivers), range(len(receivers)), stride)
-        for point, trace, colour in zip(receivers.values(), traces, COLOURS, strict=False):
-            axes["field"].plot(
-                *on_screen(np.array(point)), "v", c=colour, mec="w", ms=9, clip_on=False
-            )
-            for plot in motions:
-                axes[plot].plot(trace["time"], trace[plot], color=colour)
-                axes[plot].set_ylabel(f"displacement {plot}")
-        if subject.sources:
-            points = on_screen(np.array(subject.sources)).T
-            axes["field"].plot(*points, "w*", mec="k", ms=12, clip_on=False)
-        [energy] = _sample(folder / ENERGY, 1, [0], stride)
-        # The space keeps Matplotlib from hiding a name that starts with an underscore.
-        legend = dict(zip([f" {n}" for n in receivers], axes[plots[0]].lines, strict=False))
+        for plot, label in labels.items():
+            axes[plot].set_ylabel(label)
+            for name, trace, colour in zip(receivers, traces, COLOURS, strict=False):
+                if plot in trace:  # A run that was resumed may have no von Mises stress.
+                    # The space keeps Matplotlib from hiding a name that starts with an underscore.
+                    [legend[f" {name}"]] = axes[plot].plot(trace["time"], trace[plot], c=colour)
+        if peak:
+            legend |= _draw_peaks(axes["von_mises"], folder, len(subject.regions))
         if subject.reactions:
             legend |= _draw_reactions(axes["reaction"], folder, subject, stride)
         legend |= _draw_energy(axes["energy"], energy)
@@ -85,7 +98,7 @@ def write_summary(folder: Path, subject: Subject, field: Function, time: float, 
         figure.legend(legend.values(), legend, loc="lower center", ncols=-(len(legend) // -rows))
         for plot in plots:
             _finish(axes[plot], energy["time"])
-            if axes[plot].get_position().y0 == axes["energy"].get_position().y0:
+            if plot == "energy" or axes[plot].get_position().y1 < axes["field"].get_position().y0:
                 axes[plot].set_xlabel("time")
         figure.savefig(folder / SUMMARY, dpi=120, pil_kwargs={"compress_level": 2})
 
@@ -99,38 +112,49 @@ def _lay_out(picture: Picture, plots: list[str]) -> tuple[Figure, dict[str, Axes
     across, up = np.ptp(picture.corners, axis=(0, 1))
     count = len(plots)
     if across > 1.4 * up:
-        tall, each = float(np.clip(10 * up / across, 0.8, 5)), 11.8 / count
-        height, places = tall + 5.7, {"field": (0.95, 4.8, 10.0, tall)}
-        places |= {p: (0.95 + i * each, 1.3, each - 0.95, 2.5) for i, p in enumerate(plots)}
+        columns = count if count < 5 else 3
+        tall, each = float(np.clip(10 * up / across, 0.8, 5)), 11.8 / columns
+        top = 1.3 + 3.3 * ((count - 1) // columns)
+        height, places = tall + top + 4.6, {"field": (0.95, top + 3.5, 10.0, tall)}
+        for i, plot in enumerate(plots):
+            places[plot] = 0.95 + i % columns * each, top - i // columns * 3.3, each - 0.95, 2.5
     else:
         height = max(6.8, 1.7 * count + 1.5)
-        each, places = (height - 1.5) / count, {"field": (0.95, 1.3, 4.8, height - 2.2)}
+        each, places = (height - 1.5) / count, {"field": (0.95, 1.3, 4.8, height - 2.4)}
         places |= {p: (7.7, 1.3 + i * each, 4.1, each - 0.55) for i, p in enumerate(plots[::-1])}
     figure, size = Figure(figsize=(12, height)), np.array([12, height] * 2)
     return figure, {name: figure.add_axes(tuple(place / size)) for name, place in places.items()}
 
 
-def _draw_field(axes: Axes, picture: Picture, title: str, dimension: int) -> None:
-    x, y = picture.corners.reshape(-1, 2).T
-    values = picture.values.ravel()
-    # A singular corner would otherwise take the whole colour scale.
-    top = np.quantile(values, 0.999) or values.max() or 1.0
-    triangles = np.arange(len(x)).reshape(-1, 3)
-    image = axes.tripcolor(
-        x, y, triangles, values, shading="gouraud", vmin=0, vmax=top, cmap="viridis"
-    )
-    axes.add_collection(LineCollection(list(picture.edges), colors="k", linewidths=0.6))
-    axes.set_aspect("equal")
-    axes.set_title(title, pad=10)
-    axes.margins(0.0 if dimension == 2 else 0.02)
-    if dimension == 3:
-        axes.set_axis_off()
-    else:
-        axes.set(xlabel="x", ylabel="y")
-    inch = 1 / (axes.get_position().width * axes.figure.get_figwidth())
-    beside = (1 + 0.15 * inch, 0, 0.18 * inch, 1)
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes(beside), extend="max")
-    bar.ax.ticklabel_format(scilimits=(-3, 4))
+def _title(field: str, time: float, picture: Picture, peak: Peak | None) -> str:
+    title = "von Mises stress" if field == "von_mises" else f"magnitude of the {field}"
+    title += f" at t = {time:.6g}"
+    if picture.magnification:
+        title += f", displacements \N{MULTIPLICATION SIGN} {picture.magnification:g}"
+    return f"{title}\npeak von Mises stress {peak}" if peak else title
+
+
+def _draw_field(axes: Axes, picture: Picture, subject: Subject, title: str) -> dict[str, Artist]:
+    """The picture's marks are the receivers, the sources and the peak."""
+    marks = iter(picture.marks)
+    picture.draw(axes, title)
+    for _, colour in zip(subject.receivers, COLOURS[:_MOST_TRACES], strict=False):
+        axes.plot(*next(marks), "v", c=colour, mec="w", ms=9, clip_on=False)
+    for _ in subject.sources:
+        axes.plot(*next(marks), "w*", mec="k", ms=12, clip_on=False)
+    for point in marks:
+        axes.plot(*point, **_PEAK, ls="", ms=15, mew=2, clip_on=False, label="peak")
+    return {label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+
+
+def _draw_peaks(axes: Axes, folder: Path, regions: int) -> dict[str, Artist]:
+    """The largest of the materials' peaks, in each frame."""
+    tables = _sample(folder / PEAKS, regions, range(regions), 1)
+    if not tables[0]:
+        return {}
+    times, peaks = tables[0]["time"], np.fmax.reduce([table["von_mises"] for table in tables])
+    [line] = axes.plot(times, peaks, **_PEAK, ls=":", ms=5 * (len(times) < 60))
+    return {"peak": line}
 
 
 def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> dict[str, Artist]:
@@ -197,8 +221,8 @@ def _sample(path: Path, rows_per_step: int, places: Sequence[int], stride: int) 
                 kept[place] += [] if step % stride else [line]
     tables = []
     for place in places:
-        columns = zip(header, zip(*csv.reader(kept[place] + last[place]), strict=True), strict=True)
-        tables.append(
-            {k: np.array(v, float) for k, v in columns if k not in ("receiver", "boundary")}
+        columns = zip(
+            header, zip(*csv.reader(kept[place] + last[place]), strict=True), strict=False
         )
+        tables.append({k: np.array(v, float) for k, v in columns if k not in _NAMES})
     return tables

@@ -7,12 +7,14 @@ import time
 from bisect import bisect
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from firedrake import COMM_WORLD, Function
+from firedrake import COMM_WORLD
 
 from zener import atomic
+from zener.case.keys.materials import MaterialTable
 from zener.case.scope import blame
 from zener.errors import InputError, ToleranceError
 from zener.output import checkpoint
@@ -22,6 +24,7 @@ from zener.output.summary import SUMMARY, Subject, write_summary
 from zener.run import physics
 from zener.run.description import describe_steps
 from zener.run.job import SAME_TIME, Job, prepare
+from zener.run.peak import Highest
 from zener.run.progress import Progress
 from zener.run.stopping import Request, Watch
 from zener.run.validity import Validity
@@ -70,7 +73,7 @@ def run_case(
         else:
             run.summarise()
             run.record("finished")
-            say(_report(simulation, folder, time.perf_counter() - began))
+            say(_report(simulation, folder, time.perf_counter() - began, run.describe_peak()))
         run.validity.warn()
         for line in run.validity.cautions():
             say(line)
@@ -103,9 +106,8 @@ class _Run:
         self._times_passed, self._subject = 0, _subject(job)
         seen = start.notes.get("validity") if start else None
         self.validity = Validity(simulation.state(copy=False), job.case.time.step, seen)
-        self._liveliest: tuple[float, Function, float] | None = (
-            None  # a frame's energy, field, time
-        )
+        self._peak = Highest(**start.notes.get("peak", {}) if start else {})
+        self._liveliest: State | None = None  # the frame with the most energy
 
     @property
     def choices(self) -> dict[str, tuple[str, str]]:
@@ -144,11 +146,14 @@ class _Run:
     def summarise(self) -> None:
         """Draw the last field; but if that has died away, the frame with the most energy."""
         state = self._simulation.state(copy=False)
-        if self._liveliest and _held(state) < _DIED_AWAY * self._liveliest[0]:
-            _, field, when = self._liveliest
-        else:
-            field, when = getattr(state, self._subject.field), state.time
-        write_summary(self._folder, self._subject, field, when, state.step)
+        shown = state
+        if self._liveliest and _held(state) < _DIED_AWAY * _held(self._liveliest):
+            shown = self._liveliest
+        write_summary(self._folder, self._subject, shown, state.step)
+
+    def describe_peak(self) -> str:
+        """The closing line on the stress. Collective."""
+        return self._peak.line(self._simulation.state(copy=False), static=self._subject.static)
 
     def record(self, status: str) -> None:
         """Write run.json. Collective."""
@@ -204,6 +209,7 @@ class _Run:
             self._simulation.state(copy=False),
             receivers=list(job.posed.receivers),
             boundaries=job.posed.boundaries,
+            regions=self._subject.regions,
             field_names=job.case.output.fields,
             marks=start.notes["marks"] if start else None,
         )
@@ -222,11 +228,14 @@ class _Run:
         state = simulation.state(copy=False)
         records.add_rows(state)
         frame = self._frame_is_due()
-        self.validity.observe(state, closely=frame or simulation.finished)
+        closely = frame or simulation.finished
+        self.validity.observe(state, closely=closely)
+        if closely or (self._subject.static and state.energy.stored > 1.01 * self._peak.stored):
+            self._peak.observe(state, self._subject.regions)
         if frame:
             records.add_frame(state)
-            if _held(state) > (self._liveliest[0] if self._liveliest else 0):
-                self._liveliest = _held(state), getattr(state, self._subject.field), state.time
+            if _held(state) > (_held(self._liveliest) if self._liveliest else 0):
+                self._liveliest = simulation.state()
             if state.step:
                 gc.collect()  # Firedrake's functions form cycles, which would pile up
         if save or simulation.finished or state.step % self._job.case.output.checkpoint_every == 0:
@@ -243,7 +252,7 @@ class _Run:
 
     def _save(self, records: Records, watch: Watch) -> None:
         with watch.saving():
-            notes = {"physics": self._physics, "marks": records.marks()}
+            notes = {"physics": self._physics, "marks": records.marks(), "peak": asdict(self._peak)}
             notes["validity"] = self.validity.notes()
             checkpoint.save(self._folder / output.CHECKPOINTS, self._simulation, notes)
         self._saved_step = self._simulation.step
@@ -258,17 +267,28 @@ def _subject(job: Job) -> Subject:
     case, posed = job.case, job.posed
     moved = [table for table in case.boundary if any(table.displacement or [])]
     shown = moved or ([] if posed.receivers else [t for t in case.boundary if not t.absorbing])
+    chosen = case.output.fields if "fields" in case.output.model_fields_set else []
     return Subject(
         title=job.path.stem,
-        field=next(iter(case.output.fields), "displacement"),
+        field=next(iter(chosen), None),
         receivers=posed.receivers,
         sources=[source.at for source in job.problem.point_forces],
         boundaries=list(posed.boundaries),
         reactions=[*dict.fromkeys(label for table in shown for label in table.labels(table.on))],
+        regions=[_region(material) for material in case.material],
+        static=not case.method.inertia,
     )
 
 
-def _report(simulation: Simulation, folder: Path, seconds: float) -> str:
+def _region(material: MaterialTable) -> int | str:
+    """As the case gives it."""
+    if material.where:
+        return material.where.text
+    tags = material.region or ["all"]
+    return tags[0] if len(tags) == 1 else " + ".join(map(str, tags))
+
+
+def _report(simulation: Simulation, folder: Path, seconds: float, peak: str) -> str:
     energy = simulation.state(copy=False).energy
     damped = ""
     if abs(energy.numerical) > 1e-6 * max(abs(energy.dissipated), energy.stored):
@@ -281,5 +301,6 @@ def _report(simulation: Simulation, folder: Path, seconds: float) -> str:
         f"finished at t = {simulation.time:g} in {seconds:.1f} s{effort * (not simulation.steps)}\n"
         f"energy: kinetic {energy.kinetic:.4g}, stored {energy.stored:.4g}, "
         f"dissipated {energy.dissipated:.4g}{damped}, work done {energy.work:.4g}\n"
+        f"{peak}\n"
         f"output in {folder}; start with {folder / SUMMARY}"
     )

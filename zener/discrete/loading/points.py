@@ -1,7 +1,7 @@
 """Values of discontinuous fields at points."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -79,14 +79,15 @@ class Points:
 
     def vectors(self, values: Array) -> Array:
         """A field of U_h at every point, on every rank."""
-        return self._read(self.point, self.cell, self.weights[:, 0], values)
+        return self._read(self.point, self.weights[:, 0], values[self.cell])
 
-    def tensors(self, values: Array) -> Array:
-        """A stress at every point, on every rank."""
-        return self._read(*self._touching, values)
+    def tensors(self, in_cells: Callable[[Indices], Array]) -> Array:
+        """A stress at every point, on every rank, from its coefficients in the cells asked for."""
+        point, cell, weights = self._touching
+        return self._read(point, weights, in_cells(cell))
 
-    def _read(self, point: Indices, cell: Indices, weights: Array, values: Array) -> Array:
-        found = summed(point, np.einsum("ha,ha...->h...", weights, values[cell]), self.count)
+    def _read(self, point: Indices, weights: Array, values: Array) -> Array:
+        found = summed(point, np.einsum("ha,ha...->h...", weights, values), self.count)
         return self._comm.allreduce(found) if self.count else found
 
 

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from zener import Material, Problem, Roller, Simulation, Stiffness, Traction, box
+from zener.output.picture import picture_of
+
+
+@pytest.mark.parametrize(("strain", "magnification"), [(3e-4, 200), (0.12, 1), (3, 0.02)])
+def test_the_solid_and_its_marks_are_moved_by_the_magnification_that_is_stated(
+    strain, magnification
+):
+    solid = Material(None, Stiffness.from_young_poisson(1 / strain, 0))
+    sides = [Roller(["left", "bottom"]), Traction("right", [1, 0])]
+    problem = Problem(box([0, 0], [2, 1], [2, 2]), solid, sides)
+    state = Simulation(problem, time_step=1, end_time=1, inertia=False).state()
+    picture = picture_of(state, "von_mises", deformed=True, marks=[[1, 0.3]])
+    assert picture.magnification == pytest.approx(magnification)
+    stretch = 1 + magnification * strain
+    assert picture.corners.max(axis=(0, 1)) == pytest.approx([2 * stretch, 1])
+    assert picture.marks[0] == pytest.approx([stretch, 0.3])
+    assert picture.values == pytest.approx(1)
+    assert np.linalg.norm(np.diff(picture.edges_at_rest, axis=1), axis=2).sum() == pytest.approx(6)

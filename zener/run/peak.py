@@ -1,0 +1,32 @@
+"""The largest von Mises stress of a run."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from zener.state import State
+
+
+@dataclass
+class Highest:
+    """The peak so far, and the most stored energy of any step searched. A checkpoint keeps it."""
+
+    stress: float = -1.0
+    description: str = "none"
+    stored: float = 0.0
+
+    def observe(self, state: State, regions: Sequence[int | str]) -> None:
+        """Search this step. Collective."""
+        self.stored = max(self.stored, state.energy.stored)
+        for region, peak in zip(regions, state.peaks, strict=True):
+            if peak.von_mises > (1 + 1e-7) * self.stress:
+                where = f" in region {region!r}" * (len(regions) > 1)
+                self.stress = peak.von_mises
+                self.description = f"{peak}{where}, at t = {state.time:g}"
+
+    def line(self, state: State, *, static: bool) -> str:
+        """The closing line. Collective."""
+        text = f"peak von Mises stress{'' if static else ' of the frames'}: {self.description}"
+        if any(math.isnan(peak.von_mises) for peak in state.peaks):
+            text += "; a matched layer has none, nor has a 3 x 3 voigt, which lacks szz"
+        return text
