@@ -37,11 +37,16 @@ class MeshTable(Table):
     file: str | None = None
     scale: Positive = 1.0
     merge: bool = False
+    curved: bool | None = None
+    plane: Annotated[Literal["strain", "stress", "axisymmetric"], CHOICE] = "strain"
+    thickness: Positive = 1.0
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if self.given("box", "cells", "file") not in (["box", "cells"], ["file"]):
             raise ValueError("give either box and cells, or file")
+        if self.plane == "axisymmetric" and self.thickness != 1:
+            raise ValueError("thickness: an axisymmetric solid has none; it is the whole circle")
         return self
 
     def pose_box(self) -> MeshGeometry:
@@ -191,8 +196,8 @@ class Case(Table):
                     "method.inertia = false, the choice for creep and relaxation. With mm, N and "
                     "s, a density is in t/mm³: 1e-12 times that in kg/m³"
                 )
-            plane = any(len(table.voigt or []) == 3 for table in (material, *material.arm))
-            if plane and "von_mises" in self.output.fields:
+            flat = any(len(table.voigt or []) == 3 for table in (material, *material.arm))
+            if flat and self.mesh.plane == "strain" and "von_mises" in self.output.fields:
                 raise ValueError(
                     "output.fields: the von Mises stress needs the out-of-plane stress, which the "
                     f"3 x 3 voigt of material[{number}] does not determine; give the 6 x 6 matrix"
@@ -232,7 +237,8 @@ class Case(Table):
             receiver.name: receiver.pose(scope, f"receiver[{number}]")
             for number, receiver in enumerate(self.receiver, 1)
         }
-        data = self.initial.pose(scope) | self.load.pose(scope)
+        data = self.initial.pose(scope, self.mesh.plane) | self.load.pose(scope)
+        data |= {"plane": self.mesh.plane, "thickness": self.mesh.thickness}
         problem = Problem(scope.mesh, materials, conditions, point_forces=sources, **data)
         return Posed(problem, receivers, labels)
 

@@ -21,10 +21,9 @@ def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
     job = prepare(path, ignore_memory=ignore_memory)
     simulation = job.simulation(factorise=False)
     size, ranks, method = job.size, job.problem.mesh.comm.size, job.case.method
-    cells = "triangles, in plane strain" if size.dimension == 2 else "tetrahedra"
     lines = [
         f"{path}: valid",
-        f"mesh        {size.cells:,} {cells}",
+        f"mesh        {_cells(job)}",
         *_parts(job),
         *(
             f"table       {name}: {len(table.values):,} points from {table.arguments[0]:g} to "
@@ -53,6 +52,17 @@ def describe_steps(job: Job) -> str:
     if job.steps is None:
         return f"adaptive steps to {time.end:g}, at the tolerance {time.tolerance:g}"
     return f"{job.steps:,} steps of {time.step:g}, to {job.steps * time.step:g}"
+
+
+def _cells(job: Job) -> str:
+    size, problem = job.size, job.problem
+    words = [f"{size.cells:,} {'triangles' if size.dimension == 2 else 'tetrahedra'}"]
+    words += [f"{size.curved:,} of them curved"] * bool(size.curved)
+    if problem.axisymmetric:
+        words.append("axisymmetric about x = 0")
+    elif size.dimension == 2:
+        words.append(f"in plane {problem.plane}")
+    return ", ".join(words + [f"of thickness {problem.thickness:g}"] * (problem.thickness != 1))
 
 
 def _parts(job: Job) -> Iterator[str]:

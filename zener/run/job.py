@@ -17,6 +17,8 @@ from zener.case.schema import Case, Posed
 from zener.case.scope import Scope, beside, blame
 from zener.choices import step_count
 from zener.errors import InputError, Notice
+from zener.mesh.maps import CellMaps
+from zener.mesh.parts import total
 from zener.mesh.reading import read_triangulation
 from zener.mesh.triangulation import Triangulation, distribute
 from zener.model.coefficients import coefficients
@@ -96,20 +98,18 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
             divisions = case.mesh.cells or []
             d = min(max(len(divisions), 2), 3)
             cells = min(math.prod(divisions) * math.factorial(d), 10**18)
-        varies = any(material.varies() for material in case.material)
-        arms = max(material.arms() for material in case.material)
-        method, enriched = case.method, case.method.elements == "gg"
-        size = Size(d, cells, method.degree, arms, shared=not (digest or varies))
-        size = replace(size, enriched=enriched, forms=enriched or method.cells == "forms")
+        if d == 3 and (keys := sorted(case.mesh.model_fields_set & {"plane", "thickness"})):
+            raise InputError(f"mesh.{keys[0]}: this key is for a 2D mesh, but the mesh is 3D")
+        size = _size(case, d, cells)
         if not ignore_memory:
             _require_memory(case, size, steps)
         with blame("mesh"):
             mesh = distribute(source, COMM_WORLD) if digest else case.mesh.pose_box()
         posed = case.pose(Scope(mesh, tables))
-        if d == 3 and _nearly_incompressible(posed.problem):
-            size = replace(size, fluxes=True)
-            if not ignore_memory:
-                _require_memory(case, size, steps)
+        fluxes = d == 3 and _nearly_incompressible(posed.problem)
+        size = replace(size, fluxes=fluxes, curved=total(mesh, CellMaps(mesh).curved))
+        if not ignore_memory and (fluxes or size.curved):
+            _require_memory(case, size, steps)
     _notice_frame_times(case, steps)
     return Job(path, case, posed, tables, steps, size, digest)
 
@@ -119,6 +119,22 @@ def free_memory() -> float:
     free = min(psutil.virtual_memory().available, installed_memory())
     by_machine = dict(COMM_WORLD.allgather((MPI.Get_processor_name(), free)))
     return float(sum(by_machine.values()))
+
+
+def _size(case: Case, d: int, cells: int) -> Size:
+    """As far as it is known before there is a mesh."""
+    hoop, enriched = case.mesh.plane == "axisymmetric", case.method.elements == "gg"
+    arms = max(material.arms() for material in case.material)
+    return Size(
+        d,
+        cells,
+        case.method.degree,
+        2 * arms if case.mesh.plane == "stress" else arms,
+        shared=not (case.mesh.file or hoop or any(material.varies() for material in case.material)),
+        enriched=enriched,
+        forms=enriched or hoop or case.method.cells == "forms",
+        hoop=hoop,
+    )
 
 
 def _nearly_incompressible(problem: Problem) -> bool:

@@ -41,7 +41,8 @@ class Size:
     """A mesh of about cubic shape, and the method on it.
 
     `shared`: the cells have few shapes. `fluxes`: some of them are nearly incompressible.
-    `enriched`: the elements are GG's. `forms`: the cells are assembled from the forms.
+    `enriched`: the elements are GG's. `forms`: the cells are assembled from the forms, as the
+    `curved` ones always are. `hoop`: the solid is axisymmetric, so its stress has a fifth entry.
     """
 
     dimension: int
@@ -52,6 +53,8 @@ class Size:
     fluxes: bool = False
     enriched: bool = False
     forms: bool = False
+    curved: int = 0
+    hoop: bool = False
 
     @property
     def cell_unknowns(self) -> tuple[int, int]:
@@ -59,7 +62,7 @@ class Size:
         d, k, pairs = self.dimension, self.degree, math.comb(self.dimension, 2)
         modes, low = math.comb(k + d, d), math.comb(k - 1 + d, d)
         added = self.enriched * pairs * (modes - low)
-        return d * d * modes + added, (d + pairs) * low + added
+        return d * d * modes + self.hoop * low + added, (d + pairs) * low + added
 
     @property
     def facet_unknowns(self) -> int:
@@ -72,12 +75,12 @@ class Size:
         `plain`: PETSc options have put the assembled matrix in the place of our own solvers.
         """
         d, others = self.dimension, self.cell_unknowns[1]
-        stress = d * d * math.comb(self.degree + self.enriched + d, d)  # as the arrays hold it
+        stress = (d * d + self.hoop) * math.comb(self.degree + self.enriched + d, d)  # in arrays
         fields = self.cells * (3400 + stress * (240 + 5.5 * levels * (1 + self.arms)))
         fields += ranks * 80 * stress**2  # dense reference matrices, which count at a high degree
-        if self.forms:
+        if self.forms or self.curved:
             block = (stress + others + (d + 1) * self.facet_unknowns) ** 2
-            kinds = 0 if self.shared else self.cells
+            kinds = self.cells if self.forms and not self.shared else self.curved
             fields += 8 * (kinds * (block + (1 + self.arms) * stress**2) + _ASSEMBLY)
         matrix = self._facets * (2 * d + 1) * self.facet_unknowns**2
         if iterative:

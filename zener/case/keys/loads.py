@@ -113,13 +113,14 @@ class InitialTable(Table):
     stress: list[list[Expression]] | None = None
     prestress: list[list[Expression]] | None = None
 
-    def pose(self, scope: Scope) -> dict[str, Any]:
+    def pose(self, scope: Scope, plane: str) -> dict[str, Any]:
         """Keywords of the problem."""
         keywords = {}
         for name in self.given(*type(self).model_fields):
             value, lasting = getattr(self, name), name == "prestress"
             with blame(f"initial.{name}"):
-                if not (lasting and [*map(len, value)] == [3, 3, 3]):  # which gives σ_zz in 2D
+                with_zz = lasting or (name == "stress" and plane == "axisymmetric")
+                if not (with_zz and [*map(len, value)] == [3, 3, 3]):
                     scope.components(value)
                 keywords[name if lasting else f"initial_{name}"] = scope.value(value, t=0.0)
         for entry in (entry for row in self.prestress or () for entry in row):
