@@ -18,6 +18,7 @@ from ufl.core.expr import Expr
 from zener.errors import InputError
 from zener.mesh.cover import Cover
 from zener.mesh.fields import Simplices
+from zener.mesh.intent import Intent
 from zener.mesh.maps import CellMaps
 
 Tag = int | str
@@ -43,6 +44,7 @@ class Names:
     regions: Mapping[str, int] = field(default_factory=dict)
     boundaries: Mapping[str, int] = field(default_factory=dict)
     strays: Mapping[int, int] = field(default_factory=dict, compare=False, repr=False)
+    intent: Intent = field(default=Intent(), compare=False, repr=False)
 
 
 _names: WeakKeyDictionary[object, Names] = WeakKeyDictionary()
@@ -52,6 +54,11 @@ def give_names(mesh: MeshGeometry, names: Names) -> MeshGeometry:
     """Let `names` stand for the numbered parts of `mesh`."""
     _names[mesh.topology] = names
     return mesh
+
+
+def intent(mesh: MeshGeometry) -> Intent:
+    """How the mesh is meant, if it is from a file."""
+    return _names.get(mesh.topology, Names()).intent
 
 
 def check_mesh(mesh: MeshGeometry) -> None:

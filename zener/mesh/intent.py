@@ -1,0 +1,41 @@
+"""How a mesh is meant to be solved, as far as its file says."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+from zener.errors import Notice
+
+_PLANES = {"plane strain": "strain", "axisymmetric": "axisymmetric"}
+_PLANES |= dict.fromkeys(("plane stress", "shells", "membranes"), "stress")
+
+
+@dataclass(frozen=True)
+class Intent:
+    """The `kinds` of a deck's 2D elements, and their `thickness`. `straight`: as asked for."""
+
+    kinds: tuple[str, ...] = ()
+    thickness: float | None = None
+    straight: bool = False
+
+    def compare(self, plane: str = "strain", thickness: float = 1.0) -> None:
+        """Warn if a problem with these is not the one that the file describes."""
+        solved = "in axisymmetry" if plane == "axisymmetric" else f"in plane {plane}"
+        for kind in self.kinds:
+            if (meant := _PLANES.get(kind)) != plane:
+                remedy = f'set mesh.plane = "{meant}" (in Python, `plane` of the Problem)'
+                warnings.warn(
+                    f"the mesh file has elements that are {kind}, but it is solved {solved}, which "
+                    f"gives another answer; {remedy if meant else 'zener has no such elements'}",
+                    stacklevel=2,
+                )
+        if plane != "axisymmetric" and not math.isclose(
+            self.thickness or thickness, thickness, rel_tol=1e-5
+        ):
+            warnings.warn(
+                f"the sections of the mesh file are {self.thickness:g} thick, but total forces, "
+                f"reactions and energies are for a thickness of {thickness:g}; set mesh.thickness "
+                "(in Python, `thickness` of the Problem)",
+                Notice,
+                stacklevel=2,
+            )
