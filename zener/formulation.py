@@ -8,8 +8,9 @@ method with reduced symmetry for the standard model in linear viscoelasticity":
     r, s         the rotation and its test function, skew tensors
     (u, v)_ρ     (u / ρ, v)
 
-The spaces come first, and then a function for each term. `stage` adds the terms up to the one
-problem that every time scheme solves, and `newmark_step` to scheme (7.1) as the paper writes it.
+The spaces and the geometry come first, and then a function for each term. `stage` adds the terms up
+to the one problem that every time scheme solves, and `newmark_step` to scheme (7.1) as the paper
+writes it.
 """
 
 from __future__ import annotations
@@ -25,6 +26,7 @@ from firedrake import (
     FacetNormal,
     FiniteElement,
     MeshGeometry,
+    SpatialCoordinate,
     TensorFunctionSpace,
     TrialFunction,
     VectorFunctionSpace,
@@ -34,6 +36,7 @@ from ufl import (
     Form,
     Measure,
     as_matrix,
+    as_tensor,
     as_vector,
     curl,
     div,
@@ -45,9 +48,12 @@ from ufl import (
     inner,
     jump,
     outer,
+    zero,
 )
 from ufl.core.expr import Expr
-from ufl.geometry import CellCoordinate
+from ufl.geometry import CellCoordinate, FacetJacobianDeterminant, JacobianDeterminant
+
+from zener.model.voigt import REVOLVED
 
 # The spaces.
 
@@ -123,6 +129,11 @@ def tensor_space(mesh: MeshGeometry, degree: int) -> Space:
     return TensorFunctionSpace(mesh, "DG", degree)
 
 
+def revolved_tensor_space(mesh: MeshGeometry, degree: int) -> Space:
+    """The `REVOLVED` entries of discontinuous tensors of this degree, in axisymmetry."""
+    return VectorFunctionSpace(mesh, "DG", degree, dim=len(REVOLVED))
+
+
 def vector_space(mesh: MeshGeometry, degree: int) -> Space:
     """Discontinuous vectors of this degree."""
     return VectorFunctionSpace(mesh, "DG", degree)
@@ -154,7 +165,66 @@ def quadrature(name: str, mesh: MeshGeometry, degree: int) -> Measure:
     return Measure(name, domain=mesh, metadata={"quadrature_degree": 2 * degree + 4})
 
 
+# The geometry. A curved cell is the image of the straight one with its corners, under a map with
+# the gradient F, and its fields are polynomials on that straight cell.
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """A mesh, which if `axisymmetric` is a section through a solid of revolution, with x = r."""
+
+    mesh: MeshGeometry
+    axisymmetric: bool = False
+
+    def over_solid(self, form: Form) -> Form:
+        """Integrals over the mesh as ones over the solid: in axisymmetry, with the weight r."""
+        if not self.axisymmetric:
+            return form
+        radius = SpatialCoordinate(self.mesh)[0]
+        return Form([part.reconstruct(radius * part.integrand()) for part in form.integrals()])
+
+
+def nominal_stress(geometry: Geometry, straight_position: Expr, stress: Expr, test: Expr) -> Form:
+    """(σ, Q F⁻¹) over the solid. It equals (P, Q) over the straight cell, and so defines P.
+
+    P is σ itself in a straight cell, and otherwise the projection of det F σ F⁻ᵀ. It has the true
+    forces as its divergence and its tractions, and lies in W_h. In axisymmetry it is r times that
+    in the plane, so that the axis is a free side, while its hoop entry has no factor r.
+    """
+    d = geometry.mesh.geometric_dimension
+    pulled = dot(in_plane(test, d), grad(straight_position))
+    plane = geometry.over_solid(inner(in_plane(stress, d), pulled) * dx)
+    return plane + stress[2, 2] * test[2, 2] * dx if geometry.axisymmetric else plane
+
+
+def radial_reconstruction(radial: Expr, gradient: Expr, test: Expr) -> Form:
+    """(grad w - grad u_r, grad q), which defines w in P_(k+1), but for its mean, from grad u.
+
+    The hoop strain is u_r / r, and U_h is a degree below the stress. So the hoop entry of P acts on
+    u_r plus the part of w that has degree k. That is work on grad u, which the first row of P does.
+    """
+    return inner(grad(radial) - in_plane(gradient, 2)[0, :], grad(test)) * dx
+
+
 # Tensor algebra.
+
+
+def whole(field: Expr) -> Expr:
+    """A stress or a stiffness as a tensor, if it is given by its `REVOLVED` entries."""
+    if field.ufl_shape[0] != len(REVOLVED):
+        return field
+    entries = {
+        at: whole(field[n, :]) if field.ufl_shape[1:] else field[n] for n, at in enumerate(REVOLVED)
+    }
+    nothing = zero(*entries[0, 0].ufl_shape)
+    return as_tensor([[entries.get((i, j), nothing) for j in range(3)] for i in range(3)])
+
+
+def in_plane(tensor: Expr, d: int) -> Expr:
+    """The first d rows and columns."""
+    if tensor.ufl_shape == (d, d):
+        return tensor
+    return as_matrix([[tensor[i, j] for j in range(d)] for i in range(d)])
 
 
 def apply(stiffness: Expr, tensor: Expr) -> Expr:
@@ -197,17 +267,21 @@ def compliance(inverse_stiffness: Expr, stress: Expr, test: Expr) -> Form:
 
 def weak_symmetry(rotation: Expr, stress: Expr) -> Form:
     """(r, τ), which vanishes for all r in Q_h when τ is weakly symmetric."""
-    return inner(skew_tensor(rotation), stress) * dx
+    skew = skew_tensor(rotation)
+    return inner(skew, in_plane(stress, skew.ufl_shape[0])) * dx
 
 
 def momentum_coupling(displacement: Expr, stress: Expr) -> Form:
-    """(u, div τ)."""
-    return inner(displacement, div(stress)) * dx
+    """(u, div τ), and in axisymmetry less (u_r, τ_θθ)."""
+    d = len(displacement)
+    hoop = displacement[0] * stress[2, 2] if stress.ufl_shape != (d, d) else 0
+    return (inner(displacement, div(in_plane(stress, d))) - hoop) * dx
 
 
 def traction_coupling(facet_displacement: Expr, stress: Expr, mesh: MeshGeometry) -> Form:
     """<λ, τ n>. Each cell is assembled by itself, so `ds` is the whole of its boundary."""
-    return inner(facet_displacement, dot(stress, FacetNormal(mesh))) * ds
+    traction = dot(in_plane(stress, len(facet_displacement)), FacetNormal(mesh))
+    return inner(facet_displacement, traction) * ds
 
 
 def inertia(density: Expr, acceleration: Expr, test: Expr) -> Form:
@@ -265,6 +339,14 @@ def dashpot(impedance: Expr, facet_velocity: Expr, test: Expr) -> Form:
 def moments(data: Expr, test: Expr, measure: Measure) -> Form:
     """The L² product over cells or facets, by which given fields are projected."""
     return inner(data, test) * measure
+
+
+def mean_moments(data: Expr, test: Expr, measure: Measure) -> Form:
+    """The same as means over the straight cells or facets, on which displacements are projected."""
+    mesh, on_cells = measure.ufl_domain(), measure.integral_type() == "cell"
+    jacobian = abs(JacobianDeterminant(mesh)) if on_cells else FacetJacobianDeterminant(mesh)
+    size = jacobian / math.factorial(mesh.geometric_dimension - (not on_cells))
+    return moments(data, test / size, measure)
 
 
 # The energy.
@@ -327,7 +409,7 @@ def stage(
     known: Known,
     change: Unknowns,
     test: Unknowns,
-    mesh: MeshGeometry,
+    geometry: Geometry,
 ) -> Equations:
     """The equations in one cell, for the stress σ + dσ, which lies in the broken W_h.
 
@@ -337,20 +419,27 @@ def stage(
 
     The fourth, -<μ, (σ + dσ) n>, is summed over the cells with the surface loads and the dashpots.
     That makes the tractions continuous, and gives them their values on the boundary.
+
+    The terms with div and with n are integrals over the straight cell, of the `nominal_stress` of
+    σ and of τ. So is that with f, which is per volume of the straight cell.
     """
+    mesh, over_solid = geometry.mesh, geometry.over_solid
     stress, velocity = known.stress + change.stress, solid.rate * change.displacement
+    displacement = known.displacement + change.displacement
     acceleration = solid.rate * (velocity - known.velocity) + solid.friction * velocity
     return Equations(
-        constitutive=terms.compliance(solid.inverse_stiffness, change.stress, test.stress)
-        + weak_symmetry(change.rotation, test.stress)
+        constitutive=over_solid(
+            terms.compliance(solid.inverse_stiffness, change.stress, test.stress)
+        )
+        + over_solid(weak_symmetry(change.rotation, test.stress))
         + momentum_coupling(change.displacement, test.stress)
         - traction_coupling(change.facet_displacement, test.stress, mesh)
         - inner(known.layer_strain, test.stress) * dx,
         momentum=inner(known.force, test.displacement) * dx
         + momentum_coupling(test.displacement, stress + known.layer_stress)
-        - terms.inertia(solid.density, acceleration, test.displacement)
-        - terms.resistance(known.displacement + change.displacement, velocity, test.displacement),
-        symmetry=weak_symmetry(test.rotation, stress),
+        - over_solid(terms.inertia(solid.density, acceleration, test.displacement))
+        - over_solid(terms.resistance(displacement, velocity, test.displacement)),
+        symmetry=over_solid(weak_symmetry(test.rotation, stress)),
         traction=-traction_coupling(test.facet_displacement, stress + known.layer_stress, mesh),
     )
 

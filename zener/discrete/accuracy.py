@@ -11,6 +11,7 @@ from zener.discrete.arrays import Array, Mask
 from zener.discrete.basis import degree_of, trace_matrices
 from zener.discrete.cells import dot_by_cell
 from zener.discrete.discretisation import Discretisation
+from zener.discrete.entries import transposed
 from zener.discrete.level import Level
 from zener.discrete.medium import pseudo_inverse
 
@@ -40,7 +41,7 @@ class ErrorEstimator:
         self._space, medium, facets = space, space.medium, space.facets
         # The stress at a source counts a little, since the rest of the solid may bear none.
         regular = regular_cells(space)
-        self._weights = np.array([regular, np.maximum(regular, 0.01)]) * space.cells.volumes
+        self._weights = np.array([regular, np.maximum(regular, 0.01)]) * space.volumes
         self._compliance = pseudo_inverse(medium.stiffness())
         self._smooth = ~facets.exterior & ~facets.differ(medium.material[medium.group])
         traces = trace_matrices(facets.space, degree_of(space.tensors))
@@ -59,7 +60,9 @@ class ErrorEstimator:
         # A rigid motion leaves a stress of round-off, which is judged beside a slight strain.
         shear = medium.stiffness(1 / (1 + time / medium.relaxation_times))[:, 1, 1]
         moduli = (shear**2 * self._compliance[:, 1, 1])[medium.group]
-        moved = space.comm.allreduce(moduli @ space.cells.products(*[level.displacement] * 2))
+        moved = space.comm.allreduce(
+            moduli * space.volumes @ dot_by_cell(*[level.displacement] * 2)
+        )
         slight = float(1e-5 * np.sqrt(moved) / np.ptp(space.cells.bounds, axis=0).max())
         return error, max(size, slight, self._least_size)
 
@@ -74,7 +77,7 @@ class ErrorEstimator:
             jumps += np.vecdot(jump @ compliance, jump)
         # An error shows on every side of a cell, and a true jump of the data on only some.
         least = np.where(smooth.any(axis=1), jumps.min(axis=1, where=smooth, initial=np.inf), 0)
-        skew = (stress - stress.mT).reshape(flat.shape) / 2
+        skew = (stress - transposed(stress)).reshape(flat.shape) / 2
         weight = (2 if space.elements.enrichments else 1) / (space.degree + 1)  # fits true errors
         errors = weight * least + dot_by_cell(skew @ compliance, skew)
         squares = np.vecdot([errors, dot_by_cell(flat @ compliance, flat)], self._weights)

@@ -1,5 +1,6 @@
 """The facets that carry data, and the conditions on them."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import combinations
@@ -7,10 +8,12 @@ from itertools import combinations
 import numpy as np
 import ufl
 from firedrake import Constant, Function, TestFunction, TrialFunction, assemble
+from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl.core.expr import Expr
 
 from zener import formulation
 from zener.discrete.arrays import Array, Indices, Mask
+from zener.discrete.basis import node_places
 from zener.discrete.cells import by_node
 from zener.discrete.facets import Facets
 from zener.discrete.layer import Layer
@@ -19,7 +22,7 @@ from zener.discrete.operators.assembly import CellAssembler
 from zener.discrete.operators.interface import Operators
 from zener.discrete.spaces import Spaces
 from zener.discrete.supports import Support, Supports, roller_projectors
-from zener.errors import InputError
+from zener.errors import InputError, Notice
 from zener.mesh.cover import Cover
 from zener.mesh.parts import Side, boundary_facets, facet_cover, loaded_facets, total
 from zener.model.conditions import (
@@ -32,7 +35,7 @@ from zener.model.conditions import (
     describe,
 )
 from zener.model.expressions import as_expression, at_time, symbolic_time
-from zener.model.problem import Problem
+from zener.model.problem import ON_THE_AXIS, Problem
 
 
 class Boundary:
@@ -40,13 +43,14 @@ class Boundary:
 
     Values on them have shape (facets, nodes, d). `dashpots` has a matrix for each `absorbing`
     facet, and `losing` marks the facets through which energy leaves the solid. `traction_of` gives
-    the moments of σ n.
+    the moments of σ n. `normals` and `areas` are those of the straight facets.
     """
 
     def __init__(self, spaces: Spaces, operators: Operators, layer: Layer) -> None:
         problem, cells, facets, medium = spaces.problem, spaces.cells, spaces.facets, spaces.medium
         d = problem.dimension
         self._cells, self._degree, self._medium = cells, spaces.degree, medium
+        self._geometry = spaces.geometry
         self._test, self.mass = TestFunction(facets.space), facets.mass
         to_layer = facets.differ(layer.inside.astype(int)) & ~layer.inside[:, None]
         carries_data = facets.exterior | to_layer
@@ -56,28 +60,35 @@ class Boundary:
         self.exterior: Mask = facets.exterior[slots]
         self._nodes: Indices = facets.nodes[slots]
         self.shape = (*self._nodes.shape, d)
-        self.positions: Array = facets.places[self.side] @ cells.vertices[self.cell]
+        places, projection = facets.samples(self.side)
+        points, corner = cells.maps.points(self.cell, places), cells.vertices[self.cell, :1]
+        self.positions: Array = corner + projection @ (points - corner)
+        self._on_axis = (points[..., 0] <= ON_THE_AXIS * cells.bounds[1, 0]).all(axis=1)
+        self._on_axis &= problem.axisymmetric
 
         steepness = np.linalg.norm(cells.gradients[slots], axis=1)
         self.normals: Array = -cells.gradients[slots] / steepness[:, None]
         self.areas: Array = d * cells.volumes[self.cell] * steepness
         self.traction_of = operators.traction_on(self.cell, self.side)
 
-        impedance = np.zeros((len(self.cell), d, d))
         self._tractions: list[Load] = []
         self._lasting_traction = np.zeros(self.shape)
         self._chosen: dict[object, tuple[Side, Mask]] = {}
-        conditions = [(c, self.chosen(c.on)) for c in problem.boundaries]
+        conditions = [(c, self._off_axis(c)) for c in problem.boundaries]
         self.supports = self._supports(conditions, facets)
+        # The normal turns within a curved facet, and the impedance with it.
+        impedances = formulation.tensor_space(cells.mesh, 2 * (cells.maps.degree > 1))
+        nodes = node_places(impedances)
+        impedance = np.zeros((len(self.cell), len(nodes), d, d))
         for condition, chosen in conditions:
             if isinstance(condition, Absorbing):
-                impedance[chosen] = self._impedance(chosen, condition.frequency)
-        self.absorbing: Mask = impedance[:, 0, 0] != 0
+                impedance[chosen] = self._impedance(chosen, nodes, condition.frequency)
+        self.absorbing: Mask = impedance[:, 0, 0, 0] != 0
         for condition, chosen in conditions:
             cover = self._cover(condition)
             if isinstance(condition, SurfaceLoad):
                 self._add_traction(condition, chosen, cover)
-        self.dashpots = self._dashpots(impedance)
+        self.dashpots = self._dashpots(impedances, impedance)
         self.losing: Mask = self.absorbing | to_layer[slots]
         self._refuse_conflicts(conditions)
         if problem.interface_stress is not None:
@@ -104,14 +115,25 @@ class Boundary:
         """The L² projection of a vector field on the exterior facets."""
         if isinstance(field, ufl.classes.Zero):
             return np.zeros(self.shape)
-        moments = assemble(formulation.moments(field, self._test, self._measure("ds")))
+        moments = assemble(formulation.mean_moments(field, self._test, self._measure("ds")))
         return self._arrange(self.exterior, True)(by_node(moments))
+
+    def _off_axis(self, condition: Condition) -> Mask:
+        """The facets of a condition, but for those on an axis, which has no area. Collective."""
+        chosen, mesh = self.chosen(condition.on), self._cells.mesh
+        if total(mesh, chosen & self._on_axis) and not _suits_the_axis(condition):
+            why = "the axis, which has no area, takes no support or load, and needs none"
+            if not total(mesh, chosen & ~self._on_axis):
+                raise InputError(f"{describe(condition)} lies on {why}")
+            message = f"{describe(condition)} is left out on {why}"
+            warnings.warn(message, Notice, stacklevel=2)
+        return chosen & ~self._on_axis
 
     def _measure(self, name: str) -> ufl.Measure:
         return formulation.quadrature(name, self._cells.mesh, self._degree)
 
     def _arrange(self, chosen: Mask, project: bool) -> Callable[[Array], Array]:
-        inverse = np.linalg.inv(self.mass) / self.areas[chosen, None, None] if project else None
+        inverse = np.linalg.inv(self.mass).astype(float) if project else None
         return partial(_arranged, self.shape, chosen, self._nodes[chosen], inverse)
 
     def _cover(self, condition: Condition) -> Cover | None:
@@ -139,10 +161,12 @@ class Boundary:
         if isinstance(value, ufl.classes.Zero):
             return None
         imposed = isinstance(condition, Displacement)
-        definition = formulation.moments if imposed else formulation.surface_load
 
         def term(data: Expr) -> ufl.Form:
-            return definition(data, self._test, self._measure("ds"))
+            arguments = data, self._test, self._measure("ds")
+            if imposed:
+                return formulation.mean_moments(*arguments)
+            return self._geometry.over_solid(formulation.surface_load(*arguments))
 
         arrange = self._arrange(chosen, imposed)
         return Load(describe(condition), term(value), time, arrange, (term, value), cover)
@@ -153,7 +177,7 @@ class Boundary:
         for condition, chosen in conditions:
             rolling |= chosen & isinstance(condition, Roller)
         slots = self.cell[rolling], self.side[rolling]
-        rollers = roller_projectors(self._cells, facets, slots, self.normals[rolling])
+        rollers = roller_projectors(self._cells, facets, slots, self._geometry.axisymmetric)
         supports = []
         for condition, chosen in conditions:
             name, time = describe(condition), symbolic_time()
@@ -185,29 +209,31 @@ class Boundary:
             half = ufl.conditional(ufl.eq(material("+"), material("-")), 0.0, 0.5)
             jump = half * formulation.traction_jump(stress, problem.mesh)
             form = formulation.surface_load(jump, self._test("+"), self._measure("dS"))
+            form = self._geometry.over_solid(form)
             self._tractions.append(Load(name, form, time, self._arrange(~self.exterior, False)))
 
-    def _impedance(self, facets: Mask, frequency: float | None) -> Array:
+    def _impedance(self, facets: Mask, places: Array, frequency: float | None) -> Array:
         """Z = (ρ n·D·n)^½: ρ vp along the normal and ρ vs across it, in an isotropic solid."""
-        medium, d, normals = self._medium, self.shape[-1], self.normals[facets]
+        medium, d = self._medium, self.shape[-1]
+        normals = self._cells.maps.normals(self.cell[facets], self.side[facets], places)
+        normals /= np.linalg.norm(normals, axis=2, keepdims=True)
         group, engaged = medium.group[self.cell[facets]], np.ones_like(medium.relaxation_times)
         if frequency is not None:
             engaged -= 1 / (1 + (2 * np.pi * frequency * medium.relaxation_times) ** 2)
-        full = medium.stiffness(engaged)[group].reshape(-1, d, d, d, d)
-        acoustic = np.einsum("fijkl,fj,fl->fik", (full + full.mT) / 2, normals, normals)
-        squares, modes = np.linalg.eigh(medium.density[group, None, None] * acoustic)
-        return modes * np.sqrt(squares)[:, None] @ modes.mT
+        full = medium.stiffness(engaged)[group, : d * d, : d * d].reshape(-1, d, d, d, d)
+        acoustic = np.einsum("fijkl,fqj,fql->fqik", (full + full.mT) / 2, normals, normals)
+        squares, modes = np.linalg.eigh(medium.density[group, None, None, None] * acoustic)
+        return modes * np.sqrt(squares)[..., None, :] @ modes.mT
 
-    def _dashpots(self, impedance: Array) -> Array:
+    def _dashpots(self, space: Space, impedance: Array) -> Array:
         """One side of the cells at a time, since each side of a cell has its own impedance."""
         cells, width = self._cells, self.shape[1] * self.shape[2]
         matrices = np.zeros((len(self.cell), width, width))
         if total(cells.mesh, self.absorbing):
-            coefficient = Function(self._medium.space(2))
+            coefficient = Function(space)
             trial = TrialFunction(self._test.function_space())
-            assembler = CellAssembler(
-                cells, {0: formulation.dashpot(coefficient, trial, self._test)}
-            )
+            form = self._geometry.over_solid(formulation.dashpot(coefficient, trial, self._test))
+            assembler = CellAssembler(cells, {0: form}, on_true_cells=[0])
             for side in range(cells.dimension + 1):
                 chosen, own = self.absorbing & (self.side == side), side * width + np.arange(width)
                 by_cell = np.zeros((cells.count, *impedance.shape[1:]))
@@ -240,6 +266,15 @@ def _arranged(
     values = np.zeros(shape)
     values[chosen] = moments[nodes] if inverse_mass is None else inverse_mass @ moments[nodes]
     return values
+
+
+def _suits_the_axis(condition: Condition) -> bool:
+    """Whether it says only that the axis does not move sideways, as it never does."""
+    if not isinstance(condition, Displacement):
+        return isinstance(condition, Roller)
+    name = describe(condition)
+    value, held = _held_components(name, at_time(name, condition.value, symbolic_time()), 2)
+    return isinstance(value, ufl.classes.Zero) and not held[1]
 
 
 def _held_components(name: str, value: object, d: int) -> tuple[Expr, list[float]]:

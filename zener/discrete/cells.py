@@ -4,7 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
-from firedrake import Cofunction, Function, MeshGeometry
+from firedrake import Cofunction, Function, MeshGeometry, VectorFunctionSpace
 from firedrake.functionspaceimpl import WithGeometry as Space
 from mpi4py import MPI
 
@@ -70,6 +70,12 @@ class Cells:
         corners = np.concatenate(self.comm.allgather(ours))
         return np.array([corners.min(axis=0), corners.max(axis=0)])
 
+    @cached_property
+    def straight_position(self) -> Function:
+        """For each point of a cell, the point of the straight cell that is mapped to it."""
+        space = VectorFunctionSpace(self.mesh, "DG", 1)
+        return self.function(space, node_places(space) @ self.vertices)
+
     def facets(self, mask: np.ndarray) -> np.ndarray:
         """A (cell, facet) array in Firedrake's numbering, in ours. Facet i faces vertex i."""
         return np.take_along_axis(mask, self._vertex_order, axis=1)
@@ -113,14 +119,19 @@ class Cells:
         """The L² product of two fields, in each cell."""
         return self.volumes * dot_by_cell(first, second)
 
-    def projection(self, space: Space, moments: Array) -> Array:
-        """The coefficients of the L² projection of a field, from its moments by node."""
-        return to_nodes(space).T @ moments[self.nodes(space)] / self.volumes[:, None, None]
+    def projection(self, space: Space, means: Array) -> Array:
+        """The coefficients of the L² projection of a field, from its mean moments by node."""
+        return to_nodes(space).T @ means[self.nodes(space)]
+
+    def force(self, space: Space, moments: Array) -> Array:
+        """The force per volume of the straight cells that has these moments by node."""
+        return self.projection(space, moments) / self.volumes[:, None, None]
 
 
 def dot_by_cell(first: Array, second: Array) -> Array:
     """The sum of the products of each cell's entries."""
-    return np.einsum("ci,ci->c", first.reshape(len(first), -1), second.reshape(len(first), -1))
+    shape = len(first), math.prod(first.shape[1:])
+    return np.einsum("ci,ci->c", first.reshape(shape), second.reshape(shape))
 
 
 def by_node(function: Function | Cofunction) -> Array:

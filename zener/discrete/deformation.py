@@ -6,6 +6,7 @@ from zener.discrete.accuracy import regular_cells
 from zener.discrete.arrays import Array
 from zener.discrete.basis import divergence_matrices
 from zener.discrete.discretisation import Discretisation
+from zener.discrete.entries import as_tensors
 from zener.discrete.level import Level
 
 LIMITS = {"strain": 0.05, "rotation": 0.1}
@@ -21,7 +22,7 @@ class Deformation:
         self._space, self._regular, medium = space, regular_cells(space), space.medium
         self._material = medium.material[medium.group]
         self._volumes = self._volumes_of(self._regular)
-        self._unheld = np.eye(space.dimension**2) - medium.compliances[0] @ medium.relaxed
+        self._unheld = np.eye(space.tensors.value_size) - medium.compliances[0] @ medium.relaxed
         self._flows = space.comm.allreduce(bool(np.abs(self._unheld).max() > 0.01), max)
 
     def excesses(self, level: Level) -> dict[str, tuple[float, list[float]]]:
@@ -43,9 +44,7 @@ class Deformation:
     def _volumes_of(self, chosen: np.ndarray) -> Array:
         """By material."""
         space, count = self._space, len(self._space.problem.regions)
-        return space.comm.allreduce(
-            np.bincount(self._material, space.cells.volumes * chosen, count)
-        )
+        return space.comm.allreduce(np.bincount(self._material, space.volumes * chosen, count))
 
     def _strain(self, level: Level) -> Array:
         """That of the relaxed spring; where the solid flows, the displacement gives the rest."""
@@ -56,8 +55,12 @@ class Deformation:
         column = len(group), -1, 1
         strain = space.medium.compliances[0][group] @ spring.reshape(column)
         if self._flows:
-            strain += self._unheld[group] @ self._gradient(level).reshape(column)
-        strain = strain.reshape(spring.shape)
+            gradient = self._gradient(level).reshape(column)
+            if space.geometry.axisymmetric:
+                hoop = level.displacement[:, 0, 0] / space.cells.centres[:, 0]
+                gradient = np.append(gradient, hoop[:, None, None], axis=1)
+            strain += self._unheld[group] @ gradient
+        strain = as_tensors(strain.reshape(spring.shape))
         return (strain + strain.mT) / 2
 
     def _gradient(self, level: Level) -> Array:

@@ -18,7 +18,6 @@ from zener.discrete.loading.timeline import Timeline
 from zener.discrete.operators.choice import choose_operators
 from zener.discrete.prestress import Prestress
 from zener.discrete.spaces import Spaces
-from zener.errors import InputError
 from zener.formulation import Family, Terms
 from zener.model.expressions import as_expression, at_time, symbolic_time
 from zener.model.problem import Problem
@@ -42,8 +41,6 @@ class Discretisation(Spaces):
         patches: bool = True,
     ) -> None:
         super().__init__(problem, family or formulation.arnold_falk_winther, degree)
-        if problem.axisymmetric or self.cells.maps.degree > 1:
-            raise InputError("only straight cells in a plane or in 3D can be solved")
         self.layer = Layer(problem, self.cells, self.facets, self.medium)
         self.prestress = None if problem.prestress is None else Prestress(problem.prestress, self)
         self.operators, self.operators_reason = choose_operators(
@@ -57,7 +54,7 @@ class Discretisation(Spaces):
         if self.prestress:
             boundary.hold_on_dashpots(self.prestress.values)
         self.points = partial(Points, self, self.layer, patches=patches)
-        self.sources = Sources(problem.point_forces, self.points, self.cells)
+        self.sources = Sources(problem, self.points, self.cells)
         self.body_force = self._make_body_force()
         self.loads = [*boundary.loads, *filter(None, [self.body_force])]
         self.timeline = Timeline(self.loads, self.sources.histories)
@@ -82,7 +79,8 @@ class Discretisation(Spaces):
         measure = formulation.quadrature("dx", self.mesh, self.degree)
 
         def term(data: ufl.core.expr.Expr) -> ufl.Form:
-            return formulation.body_load(data, TestFunction(self.vectors), measure)
+            test = TestFunction(self.vectors)
+            return self.geometry.over_solid(formulation.body_load(data, test, measure))
 
-        project = partial(self.cells.projection, self.vectors)
+        project = partial(self.cells.force, self.vectors)
         return Load(name, term(force), time, project, (term, force))

@@ -7,8 +7,9 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 
 from zener import formulation
 from zener.discrete.arrays import Array, Indices, Mask
-from zener.discrete.basis import facet_mass, node_places
+from zener.discrete.basis import degree_of, facet_mass, mean_rule, modes, node_places
 from zener.discrete.cells import Cells
+from zener.mesh.geometry import sides
 from zener.mesh.parts import exterior_facets
 
 
@@ -28,6 +29,15 @@ class Facets:
             self.space.dof_dset.lgmap.block_indices[self.nodes[:, :, 0]] // nodes
         )
         self.exterior: Mask = cells.facets(exterior_facets(cells.mesh))
+
+    def samples(self, side: Indices) -> tuple[Array, Array]:
+        """Places on these sides of cells, (sides, q, d + 1), and the matrix that projects values
+        there on the nodes. It is exact for products of the coordinates and the true normal.
+        """
+        d, degree = self._cells.dimension, degree_of(self.space)
+        places, weights = mean_rule(d - 1, 2 * degree + d * self._cells.maps.degree)
+        projection = modes(degree, self.places[0, :, 1:]).T @ modes(degree, places) * weights
+        return places @ np.eye(d + 1)[sides(d)[side]], projection
 
     def differ(self, labels: np.ndarray) -> Mask:
         """The slots across which the label of the cells changes. Collective."""

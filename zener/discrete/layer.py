@@ -15,6 +15,7 @@ from zener.discrete.facets import Facets
 from zener.discrete.loading.spectra import DECAY, SHIFTS, choose_shift
 from zener.discrete.medium import Medium
 from zener.errors import InputError, Notice
+from zener.mesh.geometry import spelled
 from zener.mesh.parts import boundary_facets, total
 from zener.model.conditions import Absorbing, describe
 from zener.model.problem import Problem
@@ -44,6 +45,11 @@ class Layer:
             if isinstance(condition, Absorbing) and condition.layer:
                 for side in _sides(condition, condition.layer, cells, facets):
                     sides += [side] * _is_new(side, sides)
+        if sides and problem.axisymmetric:
+            raise InputError(
+                f"{describe(sides[0].condition)} has a matched layer, which is not built for "
+                "axisymmetry; without `layer`, a dashpot serves there"
+            )
         self.exists, self._comm = bool(sides), cells.comm
         self._sides: list[tuple[_Side, Mask]] = []
         stretch, self.shift, self.highest_shift = np.zeros_like(cells.vertices), 0.0, 0.0
@@ -70,6 +76,13 @@ class Layer:
         self.slopes: Array = stretch[self.cell].mT @ cells.gradients[self.cell]
         if sides and not total(cells.mesh, ~self.inside):
             raise InputError("the matched layer fills the whole mesh; make it thinner")
+        if sides and (
+            bent := cells.comm.allreduce(cells.centres[self.inside & cells.maps.curved].tolist())
+        ):
+            raise InputError(
+                f"a matched layer is not built for curved cells, as at {spelled(min(bent))}; "
+                "make it thinner, or take the cells by their corners with curved = false"
+            )
         self.friction: Array = np.zeros(len(self.cell))
 
     def damp_waveguides(self, cell: Indices, normals: Array, mirrors: Mask) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from zener.discrete.arrays import Array
+from zener.discrete.arrays import Array, Indices
 
 _DERIVED = ("divergence", "force", "facet_traction")
+_CELL_AXES = {"stress": 0, "maxwell_stresses": 1, "rotation": 0, "prestress_work": 0}
 
 
 class Level:
@@ -47,6 +48,23 @@ class Level:
         for name, values in self.arrays().items():
             values[...] = getattr(other, name)
         return self
+
+    def stresses_in(self, cell: Indices) -> "Level":
+        """A copy, for these cells, of the fields that a `CellSolver` reads and writes."""
+        shapes = {name: list(self._shapes[name]) for name in _CELL_AXES}
+        for name, axis in _CELL_AXES.items():
+            shapes[name][axis] = len(cell) if shapes[name][axis] else 0
+        part = Level({name: tuple(shape) for name, shape in shapes.items()})
+        for name, values in part.arrays().items():
+            if values.size:
+                getattr(self, name).take(cell, _CELL_AXES[name], out=values, mode="clip")
+        return part
+
+    def assign_in(self, cell: Indices, part: "Level") -> None:
+        """Take the values of `stresses_in` these cells."""
+        for name, values in part.arrays().items():
+            if values.size:
+                getattr(self, name)[*[slice(None)] * _CELL_AXES[name], cell] = values
 
     def copy(self) -> "Level":
         """A level with arrays of its own."""

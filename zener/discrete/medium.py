@@ -17,10 +17,11 @@ class Medium:
     """The coefficients by group of cells with equal ones; `group` is that of each cell.
 
     Stiffnesses have shape (groups, d², d²), and whatever belongs to an arm has the arm first.
+    In axisymmetry they act on the five entries of a stress.
     """
 
     def __init__(self, problem: Problem, cells: Cells) -> None:
-        self._cells = cells
+        self._cells, self._axisymmetric = cells, problem.axisymmetric
         found = coefficients(problem)
         warn_of_cut_cells(problem)
         self.group = np.ascontiguousarray(found.group, dtype=np.intp)
@@ -45,6 +46,8 @@ class Medium:
     def space(self, rank: int) -> Space:
         """That of piecewise constant tensors of this rank."""
         mesh, shape = self._cells.mesh, (self._cells.dimension,) * rank
+        if rank and self._axisymmetric:
+            shape = self.relaxed.shape[1:]
         if rank:
             return TensorFunctionSpace(mesh, "DG", 0, shape=shape)
         return FunctionSpace(mesh, "DG", 0)

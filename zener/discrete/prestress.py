@@ -10,14 +10,17 @@ from ufl.core.expr import Expr
 
 from zener.discrete.arrays import Array
 from zener.discrete.basis import degree_of
-from zener.discrete.cells import Cells
+from zener.discrete.cells import Cells, dot_by_cell
+from zener.discrete.entries import transposed
 from zener.discrete.medium import pseudo_inverse
 from zener.discrete.spaces import Spaces
 from zener.errors import InputError
+from zener.formulation import in_plane
 from zener.mesh.cover import jump_inside
 from zener.mesh.fields import Simplices
 from zener.mesh.pieces import switches
 from zener.model.expressions import Data, as_expression
+from zener.model.problem import Problem
 
 
 class Prestress:
@@ -29,11 +32,10 @@ class Prestress:
 
     def __init__(self, given: Data, spaces: Spaces) -> None:
         cells, medium, d, name = spaces.cells, spaces.medium, spaces.dimension, "prestress"
-        size = 3 if _rows(given) == 3 else d
-        whole = as_expression(name, given, (size, size))
-        if size > d and not all(_is_zero(whole[i, 2]) and _is_zero(whole[2, i]) for i in range(d)):
-            raise InputError("a prestress in plane strain cannot have xz or yz components")
-        stress = ufl.as_matrix([[whole[i, j] for j in range(d)] for i in range(d)])
+        problem = spaces.problem
+        size = 3 if _rows(given) == 3 or problem.axisymmetric else d
+        whole = as_stress(name, given, problem, size)
+        stress = whole if problem.axisymmetric else in_plane(whole, d)
         warn_of_cuts(name, cells, stress)
         self.values = spaces.interpolate(stress, accurate=True)
         refuse_asymmetry(name, cells, self.values)
@@ -44,12 +46,25 @@ class Prestress:
             self.out_of_plane = cells.read(Function(scalars).interpolate(whole[2, 2]))
         if not cells.comm.allreduce(np.isfinite(self.values.sum() + self.out_of_plane.sum()), min):
             raise InputError("prestress must be finite, but is NaN or infinite")
-        squares = (self.values**2).sum(axis=(1, 2, 3)) / medium.stiffness()[medium.group, 1, 1]
-        self.energy: float = cells.comm.allreduce(squares @ cells.volumes)  # its order of size
+        squares = dot_by_cell(self.values, self.values) / medium.stiffness()[medium.group, 1, 1]
+        self.energy: float = cells.comm.allreduce(squares @ spaces.volumes)  # its order of size
         if size == 2:
             rows = medium.out_of_plane.sum(axis=0)[:, None] @ pseudo_inverse(medium.stiffness())
             flat = self.values.reshape(cells.count, -1, 4)
             self.out_of_plane = (flat * rows[medium.group]).sum(axis=2)
+
+
+def as_stress(name: str, given: Data, problem: Problem, size: int) -> Expr:
+    """A tensor of this size. In 2D a 3 x 3 one has only the entries that the plane allows."""
+    if problem.axisymmetric and _rows(given) == 2:
+        raise InputError(f"in axisymmetry {name} must be 3 x 3, with the hoop stress as σ_zz")
+    stress = as_expression(name, given, (size, size))
+    if size > problem.dimension:
+        if not all(_is_zero(stress[i, 2]) and _is_zero(stress[2, i]) for i in range(2)):
+            raise InputError(f"in 2D, {name} cannot have xz or yz components")
+        if problem.plane == "stress" and not _is_zero(stress[2, 2]):
+            raise InputError(f"in plane stress, {name} cannot have a zz component")
+    return stress
 
 
 def warn_of_cuts(name: str, cells: Cells, field: Expr) -> None:
@@ -69,7 +84,7 @@ def refuse_asymmetry(name: str, cells: Cells, stress: Array) -> None:
     """A computed stress, symmetric only weakly, passes; a mistyped entry does not. Collective."""
     size, gap = (
         cells.comm.allreduce(np.linalg.norm(part, axis=1).max(), MPI.MAX)
-        for part in (stress, stress - stress.mT)
+        for part in (stress, stress - transposed(stress))
     )
     if gap > 0.1 * size:
         raise InputError(f"{name} must be symmetric, but σ_ij - σ_ji reaches {gap:.6g}")

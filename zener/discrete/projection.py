@@ -12,7 +12,7 @@ from zener.discrete.cells import Cells, by_node
 def projected(cells: Cells, field: Expr, space: Space, degree: int) -> Array:
     """The coefficients of the projection, with the quadrature of the method of this degree."""
     measure = formulation.quadrature("dx", space.mesh(), degree)
-    moments = assemble(formulation.moments(field, TestFunction(space), measure))
+    moments = assemble(formulation.mean_moments(field, TestFunction(space), measure))
     return cells.projection(space, by_node(moments))
 
 

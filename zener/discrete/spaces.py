@@ -1,5 +1,6 @@
 """An element family on the cells of a problem, and the material coefficients there."""
 
+from functools import cached_property
 from numbers import Integral
 
 import numpy as np
@@ -29,6 +30,7 @@ class Spaces:
         self.problem, self.degree = problem, degree
         self.mesh, self.comm, self.dimension = problem.mesh, problem.mesh.comm, problem.dimension
         elements = self.elements = _checked(family(self.mesh, degree), self.dimension)
+        self.geometry = formulation.Geometry(self.mesh, problem.axisymmetric)
         self.cells = Cells(self.mesh)
         self.facets = Facets(self.cells, elements.facets)
         self.medium = Medium(problem, self.cells)
@@ -37,6 +39,8 @@ class Spaces:
             [elements.stress, *map(estimate_total_polynomial_degree, elements.enrichments)]
         )
         self.tensors = formulation.tensor_space(self.mesh, highest)
+        if problem.axisymmetric:
+            self.tensors = formulation.revolved_tensor_space(self.mesh, highest)
         self.vectors = formulation.vector_space(self.mesh, elements.displacement)
         self.rotations = formulation.skew_space(self.mesh, elements.rotation)
 
@@ -46,6 +50,11 @@ class Spaces:
         ours, k = self.elements, self.degree
         degrees = ours.stress, ours.displacement, ours.rotation, ours.facets
         return degrees == (k, k - 1, k - 1, k) and not ours.enrichments
+
+    @cached_property
+    def volumes(self) -> Array:
+        """Roughly those of the cells: straight, and in axisymmetry for one radian."""
+        return self.cells.volumes * (self.cells.centres[:, 0] if self.geometry.axisymmetric else 1)
 
     def level_with(
         self, boundary: tuple[int, ...] = (0,), in_layer: int = 0, prestress: bool = False
@@ -74,14 +83,20 @@ class Spaces:
         return np.zeros(self.shape(space))
 
     def project(self, field: Expr, space: Space) -> Array:
-        """The L² projection of a vector field on U_h or Q_h."""
+        """The L² projection of a vector field, over the straight cells."""
         if isinstance(field, ufl.classes.Zero):
             return self.zeros(space)
         return projected(self.cells, field, space, self.degree)
 
     def interpolate(self, stress: Expr, *, accurate: bool) -> Array:
-        """The canonical BDM interpolant in each cell, which commutes with the divergence."""
+        """The canonical BDM interpolant in each cell, which commutes with the divergence.
+
+        In axisymmetry that needs the hoop stress too, and is the L² projection instead.
+        """
         values, degree = self.zeros(self.tensors), self.elements.stress
+        if self.geometry.axisymmetric:
+            entries = ufl.as_vector([stress[at] for at in formulation.REVOLVED])
+            return self.project(entries, self.tensors)
         if not isinstance(stress, ufl.classes.Zero):
             moments = formulation.broken_stress_space(self.mesh, degree, accurate=accurate)
             nodal = Function(formulation.tensor_space(self.mesh, degree))

@@ -7,6 +7,7 @@ import numpy as np
 from zener.discrete.arrays import Array, Indices
 from zener.discrete.basis import degree_of, modes
 from zener.discrete.discretisation import Discretisation
+from zener.discrete.entries import as_tensors
 from zener.discrete.level import Level
 from zener.mesh.maps import lattice
 
@@ -37,8 +38,8 @@ class Peak:
 def whole_stress(space: Discretisation, level: Level, cell: Indices | slice = slice(None)) -> Array:
     """σ in these cells: (cells, modes, 3, 3). A 3 x 3 Voigt matrix leaves NaN for σ_zz."""
     stress = level.stress[cell]
-    if space.dimension == 3:
-        return stress
+    if space.dimension == 3 or space.geometry.axisymmetric:
+        return as_tensors(stress)
     whole = np.zeros((*stress.shape[:2], 3, 3))
     whole[..., :2, :2] = stress
     # Each spring adds the σ_zz that its own strain in the plane causes.

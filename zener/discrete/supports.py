@@ -11,6 +11,7 @@ from zener.discrete.cells import Cells
 from zener.discrete.facets import Facets
 from zener.discrete.loading.loads import Load, When
 from zener.errors import InputError
+from zener.mesh.geometry import sides
 
 SMOOTH = math.cos(math.radians(30)) + 1e-6  # facets that meet at a larger angle make a corner
 _FLAT = 1 - 1e-12
@@ -94,28 +95,37 @@ def apply(matrices: Array, values: Array) -> Array:
 
 
 def roller_projectors(
-    cells: Cells, facets: Facets, slots: tuple[Indices, Indices], normals: Array
+    cells: Cells, facets: Facets, slots: tuple[Indices, Indices], axisymmetric: bool
 ) -> Array:
-    """The projectors on the normal displacement of these facets. Collective.
+    """The projectors on the moments of the normal displacement of these facets. Collective.
 
     A polygon's own normals would hold two directions at every vertex, which tends to a clamp. So
     the normal at each node comes from normals averaged at the vertices. Only the mean displacement
     is held along one normal, that at the centre, so that a uniform pressure is still borne exactly.
+    Facets that are truly curved have their own normals.
     """
     (cell, side), d, nodes = slots, cells.dimension, len(facets.mass)
-    others = np.array([np.delete(np.arange(d + 1), i) for i in range(d + 1)])[side]
-    corners = np.take_along_axis(cells.vertices[cell], others[:, :, None], axis=1)
-    gathered = cells.comm.allgather((corners, normals))
+    places, projection = facets.samples(side)
+    normals, moments = cells.maps.normals(cell, side, places), facets.mass @ projection
+    weights = cells.maps.points(cell, places)[..., 0] if axisymmetric else np.ones(places.shape[:2])
+    basis = (moments / moments.sum(axis=0)).T  # its values at the places
+    rows = np.einsum("aq,qb,fq,fqi->fabi", moments, basis, weights, normals, optimize=True)
+
+    units = _unit(normals)
+    flat = np.abs(units - units[:, :1]).max(axis=(1, 2)) < 1e-9
+    others = sides(d)[side[flat]]
+    corners = np.take_along_axis(cells.vertices[cell[flat]], others[:, :, None], axis=1)
+    gathered = cells.comm.allgather((corners, units[flat, 0]))
     first = sum(len(part) for part, _ in gathered[: cells.comm.rank])
     at_corners = _smooth_normals(*map(np.concatenate, zip(*gathered, strict=True)))
-    places = np.take_along_axis(facets.places[side], others[:, None], axis=2)
-    at_nodes = places @ at_corners[first : first + len(cell)]
+    at_nodes = facets.places[0, :, 1:] @ at_corners[first : first + len(corners)]
 
-    mean = facets.mass.sum(axis=0)
-    varying = (np.eye(nodes) - mean)[:, :, None] * at_nodes[:, None]
-    rows = varying + mean[:, None] * (mean @ at_nodes)[:, None, None]
-    basis = np.linalg.qr(rows.reshape(len(cell), nodes, nodes * d).mT).Q
-    return basis @ basis.mT
+    mean = (weights[flat] @ moments.T)[:, None]
+    mean /= mean.sum(axis=2, keepdims=True)
+    varying = (np.eye(nodes) - mean)[..., None] * at_nodes[:, None]
+    rows[flat] = varying + mean[..., None] * (mean @ at_nodes)[:, None]
+    held = np.linalg.qr(rows.reshape(len(cell), nodes, nodes * d).mT).Q
+    return held @ held.mT
 
 
 def _smooth_normals(corners: Array, normals: Array) -> Array:

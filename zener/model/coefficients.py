@@ -35,7 +35,7 @@ class Coefficients:
     group: NDArray[np.intp]  # of each cell, in Firedrake's order
     material: NDArray[np.intp]  # the group's place in the problem's regions
     density: Array  # NaN where none is given
-    relaxed: Array  # (groups, d², d²)
+    relaxed: Array  # (groups, d², d²), or in axisymmetry (groups, 5, 5)
     arms: Array  # (arms, groups, d², d²)
     relaxation_times: Array  # (arms, groups)
     out_of_plane: Array  # (1 + arms, groups, 4): each spring's σ_zz from a plane strain, or NaN
@@ -51,12 +51,13 @@ def coefficients(problem: Problem) -> Coefficients:
     counts = [len(sample.first_cells) for sample in samples]
     given, groups = max(len(sample.material.arms) for sample in samples), sum(counts)
     arms = given * (2 if problem.plane == "stress" else 1)
+    size = len(voigt.REVOLVED) if problem.axisymmetric else d * d
     found = Coefficients(
         group=np.empty(len(owner), np.intp),
         material=np.repeat(np.arange(len(samples)), counts),
         density=np.empty(groups),
-        relaxed=np.empty((groups, d * d, d * d)),
-        arms=np.zeros((arms, groups, d * d, d * d)),
+        relaxed=np.empty((groups, size, size)),
+        arms=np.zeros((arms, groups, size, size)),
         relaxation_times=np.ones((arms, groups)),
         out_of_plane=np.zeros((1 + arms, groups, 4)),
     )
@@ -148,7 +149,10 @@ def _fill(
     for matrix, tensors, rows in zip(
         matrices, [found.relaxed, *found.arms], found.out_of_plane, strict=False
     ):
-        tensors[part], rows[part] = voigt.tensor(matrix, d), voigt.out_of_plane(matrix)
+        tensors[part], rows[part] = (
+            voigt.revolved(matrix) if problem.axisymmetric else voigt.tensor(matrix, d),
+            voigt.out_of_plane(matrix),
+        )
 
 
 def _refuse(mesh: MeshGeometry, index: int, fault: tuple[str, int] | None) -> None:

@@ -17,6 +17,7 @@ DEFINITE, SEMI_DEFINITE = "positive definite", "positive semi-definite"
 # The Voigt row of each tensor component ij, in the order xx, yy, zz, yz, xz, xy (2D: xx, yy, xy).
 _ROW = {2: [0, 2, 2, 1], 3: [0, 5, 4, 5, 1, 3, 4, 3, 2]}
 IN_PLANE, _ANTI_PLANE = [0, 1, 5], [3, 4]
+REVOLVED = (0, 0), (0, 1), (1, 0), (1, 1), (2, 2)  # an axisymmetric tensor's entries; hoop is last
 _LAME = np.array([np.pad(np.ones((3, 3)), (0, 3)), np.diag([2.0, 2, 2, 1, 1, 1])])
 _DEVIATOR = np.eye(6) - _LAME[0] / 3
 
@@ -95,6 +96,12 @@ def tensor(matrix: Array, dimension: int) -> Array:
     transpose = identity[np.arange(dimension**2).reshape(dimension, -1).T.ravel()]
     shear = matrix.diagonal(axis1=-1, axis2=-2)[..., dimension:].mean(axis=-1)
     return _block(matrix, rows, rows) + np.multiply.outer(shear, identity - transpose)
+
+
+def revolved(matrix: Array) -> Array:
+    """The 5 x 5 matrix that acts on the `REVOLVED` entries of a tensor."""
+    entries = [3 * i + j for i, j in REVOLVED]
+    return _block(tensor(matrix, 3), entries, entries)
 
 
 def out_of_plane(matrix: Array) -> Array:

@@ -81,9 +81,10 @@ class EnergyAccount:
         round_off = 1e-9 * size + (1e-20 * prestress.energy if prestress else 0)
         doubt, lost = abs(totals["doubt"]), totals["dissipated"] - totals["doubt"]
         if self._shortest < np.inf and doubt > max(_DOUBTFUL * abs(lost), round_off):
+            added, lost = self._space.problem.extent * np.array([totals["doubt"], lost])
             warnings.warn(
                 f"the steps are too long for the dissipation: the scheme's own error adds "
-                f"{totals['doubt']:.2g} to a loss of about {lost:.3g}, and as much to the work; "
+                f"{added:.2g} to a loss of about {lost:.3g}, and as much to the work; "
                 "shorten the step, or lower the tolerance",
                 stacklevel=4,
             )

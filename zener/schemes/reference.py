@@ -113,6 +113,11 @@ class ReferenceScheme:
 
 def _coefficients(space: Discretisation) -> Coefficients:
     medium = space.medium
+    if space.geometry.axisymmetric or total(space.mesh, space.cells.maps.curved):
+        raise InputError(
+            "the monolithic solver has neither axisymmetry nor curved cells; use the default "
+            "solver, or read the mesh with curved=False"
+        )
     if space.prestress:
         raise InputError("the monolithic solver takes no prestress")
     for _, material in space.problem.regions:

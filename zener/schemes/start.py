@@ -13,7 +13,7 @@ from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.medium import pseudo_inverse
-from zener.discrete.prestress import refuse_asymmetry, warn_of_cuts
+from zener.discrete.prestress import as_stress, refuse_asymmetry, warn_of_cuts
 from zener.errors import InputError
 from zener.model.expressions import as_expression
 
@@ -40,14 +40,13 @@ def _initial_fields(space: Discretisation) -> Fields | None:
     """
     problem, medium, d = space.problem, space.medium, space.dimension
     given = {
-        name: as_expression(name, value, shape)
-        for name, shape in (
-            ("initial_displacement", (d,)),
-            ("initial_velocity", (d,)),
-            ("initial_stress", (d, d)),
-        )
+        name: as_expression(name, value, (d,))
+        for name in ("initial_displacement", "initial_velocity")
         if (value := getattr(problem, name)) is not None
     }
+    if problem.initial_stress is not None:
+        size = 3 if problem.axisymmetric else d
+        given["initial_stress"] = as_stress("initial_stress", problem.initial_stress, problem, size)
     if not given:
         return None
     for name, value in given.items():
@@ -57,9 +56,12 @@ def _initial_fields(space: Discretisation) -> Fields | None:
     gradient = ufl.zero(d, d) if uniform else ufl.grad(displacement)
 
     def times(matrices: Array, tensor: Expr) -> Expr:
-        return formulation.apply(medium.function(matrices), tensor)
+        return formulation.apply(formulation.whole(medium.function(matrices)), tensor)
 
     arm_strain, arms = ufl.sym(gradient), medium.arms.sum(axis=0)
+    if problem.axisymmetric:
+        hoop = displacement[0] / ufl.SpatialCoordinate(space.mesh)[0]
+        arm_strain = formulation.whole(ufl.as_vector([*arm_strain[0, :], *arm_strain[1, :], hoop]))
     stress = times(medium.relaxed + arms, arm_strain)
     if "initial_stress" in given:
         arm_strain += times(pseudo_inverse(arms), given["initial_stress"] - stress)

@@ -76,7 +76,9 @@ def _layout(
     in_layer = name.startswith("layer_")
     lead = int(in_layer or name == "maxwell_stresses")
     vectors = space.rotations if name == "rotation" else space.vectors
-    matrix = to_nodes(space.tensors if values.ndim == lead + 4 else vectors)
+    matrix = to_nodes(
+        space.tensors if name in ("stress", "maxwell_stresses", "layer_tensors") else vectors
+    )
     return matrix, lead, space.layer.cell if in_layer else slice(None)
 
 

@@ -14,6 +14,8 @@ _HELD = 1e-10  # of the work that a motion does against the supports, over that 
 class RigidMotions:
     """A piece translates along each axis, and turns in each plane about its centre.
 
+    In axisymmetry it can only move along the axis, and the other motions count as held.
+
     Amounts of these motions, and net loads on them, are arrays of shape (pieces, motions). `free`
     projects on the combinations that no support holds, and is accurate to `round_off`.
     """
@@ -29,15 +31,19 @@ class RigidMotions:
         squares = ((cells.vertices - self.centres[self.piece, None]) ** 2).sum(axis=2).mean(axis=1)
         self.radii = np.sqrt(self.total(self.piece, cells.volumes * squares) / volumes)
 
-        places, weights = mean_rule(d, 2)
-        linear = modes(min(space.elements.displacement, 1), places) * weights @ places
-        self.in_cells = self._at(linear @ cells.vertices, self.piece, linear.sum(axis=1))
+        places, weights = mean_rule(d, 2 * cells.maps.degree)
+        projection = modes(min(space.elements.displacement, cells.maps.degree), places) * weights
+        position = projection @ cells.maps.points(np.arange(cells.count), places)
+        self.in_cells = self._at(position, self.piece, projection.sum(axis=1))
         self.on_facets = self._at(boundary.positions, self.facet_piece, np.ones(boundary.shape[1]))
 
         supports, motions = boundary.supports, self.on_facets.shape[1]
         flat = self.on_facets[supports.facets].reshape(-1, motions, supports.held.shape[1])
         held, owner = flat @ supports.held, self.facet_piece[supports.facets]
-        work, directions = np.linalg.eigh(self.total(owner, held @ held.mT) + self._work_on_bed())
+        work = self.total(owner, held @ held.mT) + self._work_on_bed()
+        if space.geometry.axisymmetric:
+            work = work * np.diag([0, 1, 0]) + np.diag([1, 0, 1])
+        work, directions = np.linalg.eigh(work)
         is_free = work <= _HELD * work[:, -1:]
         self.free: Array = directions * is_free[:, None] @ directions.mT
         self.any = bool(is_free.any())
@@ -71,6 +77,7 @@ class RigidMotions:
         """A net load as a force, and as a moment about the piece's centre."""
         d = self._space.dimension
         values = np.where(np.abs(net[piece]) > 1e-9 * np.abs(net[piece]).max(), net[piece], 0)
+        values *= self._space.problem.extent
         turning = values[d:] * self.radii[piece]
         moment = -turning if d == 2 else turning[::-1] * [-1, 1, -1]
         force, turn, centre = (

@@ -1,18 +1,19 @@
 """Point forces and moment tensors, as forces in U_h."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from zener.discrete.arrays import Array, Indices
+from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.cells import Cells
 from zener.discrete.loading.histories import Histories
 from zener.discrete.loading.loads import When
 from zener.discrete.loading.points import Points
-from zener.errors import Notice
+from zener.errors import InputError, Notice
 from zener.model.conditions import PointForce, PointMoment, Source
+from zener.model.problem import ON_THE_AXIS, Problem
 
 _KINDS = (PointForce, "point force", "force", 1), (PointMoment, "moment source", "moment", 2)
 
@@ -20,32 +21,58 @@ _KINDS = (PointForce, "point force", "force", 1), (PointMoment, "moment source",
 class Sources:
     """A force F has (f, v) = F·v at its point, and a moment M has (f, v) = M : grad v there.
 
-    They go through the weights that a receiver reads with, so that the two are reciprocal.
+    They go through the weights that a receiver reads with, so that the two are reciprocal. In
+    axisymmetry a source is a ring, and M_xx is also its hoop moment, which acts on v_x / x.
     """
 
-    def __init__(
-        self, sources: Sequence[Source], points: Callable[..., Points], cells: Cells
-    ) -> None:
+    def __init__(self, problem: Problem, points: Callable[..., Points], cells: Cells) -> None:
         self._spreads: list[tuple[Indices, csr_array]] = []
+        self._axisymmetric = problem.axisymmetric
         self.histories: list[Histories] = []
+        self._on_axis: list[Mask] = []
         for kind, name, key, rank in _KINDS:
-            if not (chosen := [source for source in sources if isinstance(source, kind)]):
+            if not (
+                chosen := [source for source in problem.point_forces if isinstance(source, kind)]
+            ):
                 continue
             found = points(f"a {name}", [s.at for s in chosen], gradients=rank == 2, stresses=False)
             for number, source in enumerate(chosen if rank == 2 else ()):
                 first, last = np.searchsorted(found.point, [number, number + 1])
                 _notice_one_side(source, cells, found.cell[first:last])
-            weights = found.weights[:, rank - 1 :] / cells.volumes[found.cell, None, None]
+            weights = found.weights[:, rank - 1 :]
+            radii = np.array([source.at[0] for source in chosen], dtype=float)
+            on_axis = problem.axisymmetric & (radii <= ON_THE_AXIS * cells.bounds[1, 0])
+            if problem.axisymmetric and rank == 2:
+                hoop = found.weights[:, 0] / np.where(on_axis, 1, radii)[found.point, None]
+                hoop = np.where(on_axis[found.point, None], weights[:, 0], hoop)
+                weights = np.append(weights, hoop[:, None], axis=1)
+            weights = weights / (problem.extent * cells.volumes[found.cell, None, None])
             self._spreads.append(_spread(found, weights))
+            self._on_axis.append(on_axis)
             names = [f"the {name} at {list(source.at)}" for source in chosen]
             given = [getattr(source, key) for source in chosen]
             self.histories.append(Histories(names, given, (cells.dimension,) * rank))
 
     def add(self, when: When, force: Array) -> None:
         """Add the sources to U_h f."""
-        for (cell, spread), history in zip(self._spreads, self.histories, strict=True):
-            strengths = history(when).reshape(-1, force.shape[-1])
-            force[cell] += (spread @ strengths).reshape(-1, *force.shape[1:])
+        d = force.shape[-1]
+        parts = zip(self._spreads, self.histories, self._on_axis, strict=True)
+        for (cell, spread), history, on_axis in parts:
+            strengths = history(when).reshape(len(on_axis), -1, d)
+            if self._axisymmetric:
+                strengths = _of_rings(strengths, on_axis)
+            force[cell] += (spread @ strengths.reshape(-1, d)).reshape(-1, *force.shape[1:])
+
+
+def _of_rings(strengths: Array, on_axis: Mask) -> Array:
+    """With a row for the hoop moment. A ring of no radius has no part across the axis."""
+    moments = strengths.shape[1] > 1
+    if np.abs(strengths[on_axis, -1, 0]).sum() > 1e-12 * np.abs(strengths[on_axis]).sum():
+        raise InputError(
+            f"a source on the axis cannot have {'an xy moment' if moments else 'a force along x'}, "
+            "which is not axisymmetric; that needs a 3D mesh"
+        )
+    return np.append(strengths, strengths[:, :1] * [1, 0], axis=1) if moments else strengths
 
 
 def _spread(points: Points, weights: Array) -> tuple[Indices, csr_array]:

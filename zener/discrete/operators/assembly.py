@@ -4,7 +4,7 @@ The forms are written on the problem's mesh, and are moved to a small mesh whose
 That mesh takes the shapes and the coefficients of a batch of cells at a time, one of each kind.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from functools import cache
 from typing import Any
 
@@ -15,6 +15,7 @@ from firedrake import (
     Argument,
     Function,
     FunctionSpace,
+    Mesh,
     MeshGeometry,
     TensorFunctionSpace,
     VectorFunctionSpace,
@@ -28,7 +29,7 @@ from ufl.core.expr import Expr
 
 from zener.discrete.alike import Kinds, kinds_of, rounded
 from zener.discrete.arrays import Array, Indices
-from zener.discrete.basis import degree_of, is_on_facets, to_nodes
+from zener.discrete.basis import degree_of, is_on_facets, node_places, to_nodes
 from zener.discrete.cells import Cells, by_node
 from zener.discrete.operators.blocks import Blocks
 from zener.errors import InputError
@@ -43,12 +44,23 @@ _LARGEST_MATRIX = 450_000  # entries; a kernel holds it on the stack, which is o
 
 
 class CellAssembler:
-    """Each call takes the present values of the coefficients and the constants of `forms`."""
+    """Each call takes the present values of the coefficients and the constants of `forms`.
 
-    def __init__(self, cells: Cells, forms: Mapping[Hashable, Form]) -> None:
-        self._cells = cells
+    It serves the cells `cell`, by default all. They are straight, except for the forms whose keys
+    are listed in `on_true_cells`.
+    """
+
+    def __init__(
+        self,
+        cells: Cells,
+        forms: Mapping[Hashable, Form],
+        cell: Indices | None = None,
+        on_true_cells: Collection[Hashable] = (),
+    ) -> None:
+        self._cells, self.cell = cells, np.arange(cells.count) if cell is None else cell
+        self._degrees = {key: cells.maps.degree if key in on_true_cells else 1 for key in forms}
         self._forms = {key: _on_every_cell(form, cells) for key, form in forms.items()}
-        self._batches: dict[int, _Batch] = {}
+        self._batches: dict[tuple[int, int], _Batch] = {}
         self._largest = max(
             np.prod([cell_size(argument.function_space()) for argument in form.arguments()])
             for form in forms.values()
@@ -66,23 +78,30 @@ class CellAssembler:
         cell: Indices | None = None,
         edges: Array | None = None,
     ) -> tuple[Kinds, list[Blocks]]:
-        """What `derive` makes of the matrices of these forms, in all cells or some. Collective.
+        """What `derive` makes of the matrices of these forms, by cell. Collective.
 
-        It also gets the volumes, under the key "volume". `edges` give the cells other shapes.
+        It also gets the straight volumes, under the key "volume". `edges` reshape the cells.
         """
         cells, forms = self._cells, {key: self._forms[key] for key in keys if key in self._forms}
-        chosen = slice(None) if cell is None else cell
+        chosen = self.cell if cell is None else cell
         edges = cells.edges[chosen] if edges is None else edges
         functions = dict.fromkeys(f for form in forms.values() for f in form.coefficients())
         values = {function: _nodal_values(cells, function)[chosen] for function in functions}
-        kinds = kinds_of(rounded(edges), *map(_varying, values.values()))
+        shapes = {1: np.pad(edges, ((0, 0), (1, 0), (0, 0)))}  # the nodes, by degree
+        for degree in {self._degrees[key] for key in forms} - {1}:
+            places = node_places(_coordinate_space(cells.mesh, degree))
+            shapes[degree] = cells.maps.points(chosen, places) - cells.vertices[chosen, :1]
+        kinds = kinds_of(*map(rounded, shapes.values()), *map(_varying, values.values()))
 
         count, found = len(kinds.examples), list[Array]()
-        batch = self._batch(count)
-        for start in range(0, max(count, 1), batch.size):
-            part = kinds.examples[start : start + batch.size]
-            batch.take(edges[part], {function: nodal[part] for function, nodal in values.items()})
-            matrices = {key: matrix[: len(part)] for key, matrix in batch.matrices(forms)}
+        size = self._batch_size(count)
+        for start in range(0, max(count, 1), size):
+            part, matrices = kinds.examples[start : start + size], dict[Any, Array]()
+            for degree, nodes in shapes.items():
+                batch = self._batch(size, degree)
+                batch.take(nodes[part], {f: nodal[part] for f, nodal in values.items()})
+                own = {key: form for key, form in forms.items() if self._degrees[key] == degree}
+                matrices |= {key: matrix[: len(part)] for key, matrix in batch.matrices(own)}
             derived = derive(matrices | {"volume": cells.volumes_of(edges[part])[:, None, None]})
             found = found or [np.empty((count, *matrix.shape[:0:-1])) for matrix in derived]
             for columns, matrix in zip(found, derived, strict=True):
@@ -99,27 +118,31 @@ class CellAssembler:
 
         return self.blocks([key], scaled, cell)[1][0]
 
-    def _batch(self, count: int) -> "_Batch":
+    def _batch_size(self, count: int) -> int:
         size = 8
         while size < count and 4 * size * self._largest <= _BATCH_ENTRIES:
             size *= 4
-        if size not in self._batches:
-            self._batches[size] = _Batch(self._cells.dimension, size)
-        return self._batches[size]
+        return size
+
+    def _batch(self, size: int, degree: int) -> "_Batch":
+        if (size, degree) not in self._batches:
+            self._batches[size, degree] = _Batch(
+                separate_cells(self._cells.dimension, size, degree)
+            )
+        return self._batches[size, degree]
 
 
 class _Batch:
     """Copies of the forms and of their coefficients, on cells that do not touch."""
 
-    def __init__(self, d: int, size: int) -> None:
-        self.size, self._mesh = size, separate_cells(d, size)
+    def __init__(self, mesh: MeshGeometry) -> None:
+        self._mesh = mesh
         self._copies: dict[Function, Function] = {}
         self._assembled: dict[Hashable, tuple[Form, Any]] = {}
 
-    def take(self, edges: Array, values: Mapping[Function, Array]) -> None:
-        """Give the first cells these shapes and values. The others keep what they had."""
-        vertices = np.pad(edges, ((0, 0), (1, 0), (0, 0)))
-        _write(self._mesh.coordinates, vertices)
+    def take(self, nodes: Array, values: Mapping[Function, Array]) -> None:
+        """Give the first cells these coordinates and values. The others keep what they had."""
+        _write(self._mesh.coordinates, nodes)
         for function, nodal in values.items():
             _write(self._copy(function), nodal)
 
@@ -158,11 +181,18 @@ class _Batch:
 
 
 @cache
-def separate_cells(d: int, count: int) -> MeshGeometry:
+def separate_cells(d: int, count: int, degree: int = 1) -> MeshGeometry:
     """A mesh of one rank whose cells do not touch. Whoever uses it first gives it coordinates."""
     vertices = np.tile(np.eye(d + 1, d, -1), (count, 1))
     cells = np.arange(len(vertices)).reshape(count, d + 1)
-    return distribute(Triangulation(vertices, cells), COMM_SELF)
+    mesh = distribute(Triangulation(vertices, cells), COMM_SELF)
+    if degree == 1:
+        return mesh
+    return Mesh(Function(_coordinate_space(mesh, degree)).interpolate(mesh.coordinates))
+
+
+def _coordinate_space(mesh: MeshGeometry, degree: int) -> Space:
+    return VectorFunctionSpace(mesh, "DG", degree)
 
 
 def _on_every_cell(form: Form, cells: Cells) -> Form:
@@ -220,9 +250,11 @@ def _by_cell(entries: Array, test: Space, trial: Space) -> Array:
     blocks = entries.reshape(-1, test.block_size, order.shape[1], trial.block_size)[nodes]
     if (order != np.arange(order.shape[1])).any():
         blocks = np.take_along_axis(blocks, order[:, None, None, :, None], axis=3)
-    return _to_nodes(test).T @ blocks.reshape(len(nodes), cell_size(test), -1) @ _to_nodes(trial)
+    rows = _to_nodes(test, 1).T @ blocks.reshape(*nodes.shape, -1)
+    matrices = rows.reshape(-1, cell_size(trial)) @ _to_nodes(trial, trial.block_size)
+    return matrices.reshape(len(nodes), cell_size(test), -1)
 
 
 @cache
-def _to_nodes(space: Space) -> Array:
-    return np.kron(to_nodes(space), np.eye(space.block_size)).astype(float)
+def _to_nodes(space: Space, components: int) -> Array:
+    return np.kron(to_nodes(space), np.eye(components)).astype(float)

@@ -48,3 +48,10 @@ class Blocks:
     def dense(self) -> Array:
         """A matrix for each cell."""
         return self.columns[self.kind].mT
+
+
+def add_by_facet(sums: Array, facets: Indices, slots: Array) -> None:
+    """Add the values in the slots of some cells to the rows of their facets."""
+    width = sums.shape[1]
+    entries = (width * facets[..., None] + np.arange(width)).ravel()
+    sums += np.bincount(entries, slots.ravel(), sums.size).reshape(sums.shape)

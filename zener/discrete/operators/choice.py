@@ -2,6 +2,7 @@
 
 import warnings
 
+import numpy as np
 from ufl import classes
 from ufl.algorithms import extract_type
 
@@ -10,10 +11,12 @@ from zener.discrete.operators.agreement import differing_forms
 from zener.discrete.operators.compiled import CompiledOperators
 from zener.discrete.operators.forms import FormOperators
 from zener.discrete.operators.interface import Operators
+from zener.discrete.operators.overlay import Overlay
 from zener.discrete.operators.symbols import Symbols
 from zener.discrete.spaces import Spaces
 from zener.errors import InputError, Notice
 from zener.formulation import Terms
+from zener.mesh.parts import total
 
 CELLS = ("compiled", "forms")
 
@@ -28,7 +31,24 @@ def choose_operators(
     spaces: Spaces, prestress: Array | None, terms: Terms, named: str | None
 ) -> tuple[Operators, str]:
     """The operators of this name, or else the fastest that are right, and the reason."""
-    symbols = Symbols(spaces, terms)
+    symbols, curved = Symbols(spaces, terms), spaces.cells.maps.curved
+    count, axisymmetric = total(spaces.mesh, curved), spaces.geometry.axisymmetric
+    if axisymmetric or not total(spaces.mesh, ~curved):
+        reason = f"the compiled code has no {'axisymmetry' if axisymmetric else 'curved cells'}"
+        _refuse_compiled(named, reason)
+        return FormOperators(spaces, prestress, symbols, np.arange(len(curved))), reason
+    straight, reason = _for_straight_cells(spaces, prestress, symbols, named)
+    if not count:
+        return straight, reason
+    if isinstance(straight, CompiledOperators):
+        reason += f", which do the {count:,} curved cells"
+    mapped = FormOperators(spaces, prestress, symbols, np.flatnonzero(curved))
+    return Overlay(spaces, straight, mapped), reason
+
+
+def _for_straight_cells(
+    spaces: Spaces, prestress: Array | None, symbols: Symbols, named: str | None
+) -> tuple[Operators, str]:
     if named == "forms":
         return FormOperators(spaces, prestress, symbols), "they were asked for"
     standard = spaces.are_the_papers
@@ -37,11 +57,15 @@ def choose_operators(
         reason = "they were asked for, and agree" if named else "they agree"
         return CompiledOperators(spaces, prestress), f"{reason} with the forms"
     reason = f"the compiled code {obstacle}"
-    if named:
-        raise InputError(f'cells = "compiled" cannot be used: {reason}; leave it out')
+    _refuse_compiled(named, reason)
     if standard:
         warnings.warn(f"{reason}, so the cells are assembled from the forms", Notice, stacklevel=2)
     return FormOperators(spaces, prestress, symbols), reason
+
+
+def _refuse_compiled(named: str | None, reason: str) -> None:
+    if named == "compiled":
+        raise InputError(f'cells = "compiled" cannot be used: {reason}; leave it out')
 
 
 def _disagreement(spaces: Spaces, symbols: Symbols) -> str | None:

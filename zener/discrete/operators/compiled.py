@@ -18,6 +18,7 @@ from zener.discrete.arrays import Array, Indices, address
 from zener.discrete.basis import divergence_matrices, trace_matrices
 from zener.discrete.compiler import LANES, compiled
 from zener.discrete.level import Level
+from zener.discrete.operators.energy import spring_products
 from zener.discrete.operators.interface import CellSolver, LinearMap, Operators, Step
 from zener.discrete.spaces import Spaces
 
@@ -67,17 +68,16 @@ class CompiledOperators(Operators):
         self, levels: Sequence[Level], counted: np.ndarray, *, rates: bool
     ) -> Array:
         """In one pass over the levels."""
-        spaces, medium, count = self._spaces, self._spaces.medium, len(levels)
-        sizes = {"MODES": self._slopes.shape[2], "SIZE": spaces.dimension**2, "LEVELS": count}
-        out = np.zeros((*medium.compliances.shape[:2], count, count))
-        volumes, prestress = spaces.cells.volumes * counted, None if rates else self._prestress
-        compiled(_FOLDER / "energy.c", **sizes).products(
-            *map(ctypes.c_long, (spaces.cells.count, medium.arm_count, out.shape[1])),
-            *map(address, (medium.group, volumes, medium.compliances, prestress)),
-            (ctypes.c_void_p * count)(*(address(level.unknowns) for level in levels)),
-            address(out),
+        medium, volumes = self._spaces.medium, self._spaces.cells.volumes * counted
+        arrays, prestress = [level.unknowns for level in levels], None if rates else self._prestress
+        return spring_products(
+            medium.compliances,
+            medium.group,
+            volumes,
+            arrays,
+            prestress,
+            modes=self._slopes.shape[2],
         )
-        return out
 
     def weighted(self, stress: Array) -> Array:
         """By the volumes."""

@@ -35,8 +35,9 @@ class Elimination:
         self._data, self._strain, d = data, strain, spaces.dimension
         self._sizes = {field: cell_size(field.function_space()) for field in symbols.fields}
         self._stresses = self._sizes[symbols.change.stress]
-        self._complete = d * d * mode_count(d, spaces.elements.stress)  # all of these are in W_h
-        self._enrichments = [("enrichment", n) for n in range(len(spaces.elements.enrichments))]
+        # All the polynomials up to this degree are in W_h.
+        self._complete = spaces.tensors.value_size * mode_count(d, spaces.elements.stress)
+        self._enrichments = [*symbols.enrichments]
         self._added = self._count_enrichments(d) if self._enrichments else 0
         self._fault: ZenerError | None = None
 
@@ -111,6 +112,10 @@ class Elimination:
         cancelling, first = np.zeros_like(loads), self._sizes[self._data[0]]
         outside = np.eye(stresses - complete) - added @ added.mT
         cancelling[:, complete:stresses, first + complete : first + stresses] = -outside
+        if (nominal := matrices.get("nominal")) is not None:  # It is P that lies in W_h.
+            own = cancelling[:, :stresses, first : first + stresses]
+            own[:] = solved(nominal, own @ nominal)
+            basis[:, :stresses] = solved(nominal, basis[:, :stresses])
         left = loads - local @ cancelling
         return cancelling + basis @ _stress_first(basis.mT @ local @ basis, basis.mT @ left, size)
 

@@ -1,4 +1,4 @@
-/* The inner products of the stresses of some levels, in each spring's compliance. See compiled.py.
+/* The inner products of the stresses of some levels, in each spring's compliance. See energy.py.
  * A stress has MODES coefficients of SIZE components, in an orthonormal basis.
  */
 

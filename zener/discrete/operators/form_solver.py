@@ -5,8 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from zener.discrete.arrays import Array, Indices
+from zener.discrete.cells import dot_by_cell
 from zener.discrete.level import Level
 from zener.discrete.operators.assembly import CellAssembler
+from zener.discrete.operators.blocks import add_by_facet
 from zener.discrete.operators.elimination import Elimination
 from zener.discrete.operators.interface import CellSolver, Step
 from zener.discrete.operators.symbols import Symbols
@@ -31,9 +33,15 @@ class FormSolver(CellSolver):
             symbols.known,
         )
         self.stiffness = medium.stiffness(step.gain)
-        self._loss = step.loss[:, medium.group, None, None, None]
+        self._cell = cell = assembler.cell
+        tensors, rotations, vectors = (
+            (len(cell), *spaces.shape(space)[1:])
+            for space in (spaces.tensors, spaces.rotations, spaces.vectors)
+        )
+        loss = step.loss[:, medium.group[cell]]
+        self._loss = loss.reshape(*loss.shape, *[1] * (len(tensors) - 1))
         data = [symbols.change.facet_displacement, known.stress, known.force]
-        edges, self._layer = spaces.cells.edges, np.empty(0, np.intp)
+        edges, self._layer = spaces.cells.edges[cell], np.empty(0, np.intp)
         if step.stretching:
             self._layer = step.stretching.cell
             edges[self._layer] = edges[self._layer] @ step.stretching.jacobians.mT
@@ -52,11 +60,10 @@ class FormSolver(CellSolver):
             shares = assembler.matrix(("arm", symbols.uniform), per_volume=True)
             self._shares.append(shares.columns[shares.kind])
 
-        tensors = spaces.shape(spaces.tensors)
         self._guess, self._change, self._work = np.zeros((3, *tensors))
         self._strain = np.zeros((int(strain), *tensors))
         self._offsets = np.zeros((len(data) - 3, *tensors))
-        self._turn, self._moved = spaces.zeros(spaces.rotations), spaces.zeros(spaces.vectors)
+        self._turn, self._moved = np.zeros(rotations), np.zeros(vectors)
 
     def matrices(self, cells: Indices) -> Array:
         """The first columns of the tractions."""
@@ -66,10 +73,9 @@ class FormSolver(CellSolver):
 
     def product(self, facets: Indices, displacements: Array, tractions: Array) -> None:
         """With all the data zero but dλ."""
-        slots, width = displacements[facets], displacements.shape[1]
+        slots = displacements[facets]
         self._tractions.multiply([slots, self._no_data], [slots])
-        entries = (width * facets[..., None] + np.arange(width)).ravel()
-        tractions -= np.bincount(entries, slots.ravel(), tractions.size).reshape(tractions.shape)
+        add_by_facet(tractions, facets, -slots)
 
     def momentum_source(self, displacement: Array, velocity: Array | None, out: Array) -> None:
         """With the force of a bed on the displacement at the start."""
@@ -115,12 +121,14 @@ class FormSolver(CellSolver):
     def _finish(self, start: Level, end: Level, offsets: Array | None) -> None:
         """Let the rotation, the arms, the prestress and the layer follow the solution."""
         np.add(start.rotation, self._turn, out=end.rotation)
-        rows = len(self._change), -1, self._spaces.dimension**2
+        rows = *self._change.shape[:2], self.stiffness.shape[1]
         for arm, share in zip(end.maxwell_stresses, self._shares, strict=True):
             np.matmul(self._change.reshape(rows), share, out=self._work.reshape(rows))
             arm += self._work
         if self._prestress is not None:
-            work = self._spaces.cells.products(self._prestress, self._strain[0])
+            work = self._spaces.cells.volumes[self._cell] * dot_by_cell(
+                self._prestress, self._strain[0]
+            )
             np.subtract(start.prestress_work, work, out=end.prestress_work)
         if offsets is not None:
             gradient, turn = self._strain[0, self._layer], self._turn[self._layer]
@@ -132,4 +140,4 @@ class FormSolver(CellSolver):
     @cached_property
     def _no_data(self) -> Array:
         _, columns, rows = self._tractions.columns.shape
-        return np.zeros((self._spaces.cells.count, columns - rows))
+        return np.zeros((len(self._cell), columns - rows))

@@ -6,38 +6,57 @@ from functools import cached_property
 
 import numpy as np
 from firedrake import Function, TestFunction
-from ufl import dx
 
-from zener import formulation
 from zener.discrete.arrays import Array, Indices, solved
 from zener.discrete.cells import dot_by_cell
 from zener.discrete.level import Level
 from zener.discrete.operators.assembly import CellAssembler, Matrices
 from zener.discrete.operators.blocks import Blocks
+from zener.discrete.operators.energy import spring_products
 from zener.discrete.operators.form_solver import FormSolver
 from zener.discrete.operators.interface import CellSolver, LinearMap, Operators, Resistance, Step
+from zener.discrete.operators.mapped import MappedAssembler
 from zener.discrete.operators.symbols import Symbols
 from zener.discrete.spaces import Spaces
 
 
 class FormOperators(Operators):
-    """They serve any family and any terms. Each is made when it is first needed, collectively."""
+    """They serve any family and any terms. Each is made when it is first needed, collectively.
+
+    They take all cells as straight. Or they take the `mapped` cells alone, in their true shapes,
+    and their arrays are over those.
+    """
 
     name = "forms"
 
-    def __init__(self, spaces: Spaces, prestress: Array | None, symbols: Symbols) -> None:
-        super().__init__(spaces, prestress)
-        self._symbols, test = symbols, TestFunction(spaces.tensors)
-        forms: dict[Hashable, object] = dict(symbols.derivatives())
-        for number, stress in enumerate(spaces.elements.enrichments):
-            forms["enrichment", number] = formulation.moments(stress, test, dx)
-        self._assembler = CellAssembler(spaces.cells, forms)
+    def __init__(
+        self,
+        spaces: Spaces,
+        prestress: Array | None,
+        symbols: Symbols,
+        mapped: Indices | None = None,
+    ) -> None:
+        forms = dict(symbols.enrichments)
+        forms.update(symbols.derivatives())
+        self._assembler = (
+            CellAssembler(spaces.cells, forms)
+            if mapped is None
+            else MappedAssembler(spaces, symbols, forms, mapped)
+        )
+        self._symbols, self.cell = symbols, self._assembler.cell
+        super().__init__(spaces, None if prestress is None else prestress[self.cell])
         u, v = symbols.known.displacement, symbols.known.velocity
         term = symbols.terms.resistance(u, v, TestFunction(spaces.vectors))
         if not term.empty():
             self.resistance = self._find_resistance(drags=v in term.coefficients())
-        if spaces.medium.arm_count:
-            self._warn_of_unshared_compliance()
+        if spaces.medium.arm_count and self._roots is None:
+            warnings.warn(
+                "this compliance term is not a weighted product of inverse_stiffness times the "
+                "stress with the test function. The arms still share the stress by their "
+                "stiffness, so they will not relax as springs with this term would, and the "
+                "energy balance will not close",
+                stacklevel=2,
+            )
 
     def solver(self, step: Step) -> CellSolver:
         """Assemble the stage, and eliminate."""
@@ -46,12 +65,12 @@ class FormOperators(Operators):
     def divergence(self, stress: Array) -> Array:
         """From the momentum equation."""
         found = self._force_of(self._symbols.known.stress)(stress)
-        return found.reshape(self._spaces.shape(self._spaces.vectors))
+        return found.reshape(len(found), *self._spaces.shape(self._spaces.vectors)[1:])
 
     def traction_on(self, cell: Indices, side: Indices) -> LinearMap:
         """From the traction equation."""
         key, d = ("traction", self._symbols.known.stress), self._spaces.dimension
-        whole = self._blocks([key], lambda matrices: -matrices[key], cell)
+        whole = self._blocks([key], lambda matrices: -matrices[key], self.cell[cell])
         shape = d + 1, len(self._spaces.facets.mass), d
         return lambda stress: whole(stress[cell]).reshape(-1, *shape)[np.arange(len(cell)), side]
 
@@ -72,7 +91,17 @@ class FormOperators(Operators):
     ) -> Array:
         """From the stored energy."""
         medium, count = self._spaces.medium, len(levels)
+        group, roots = medium.group[self.cell], self._roots
         lasting = 0.0 if rates or self._prestress is None else self._prestress
+        if roots is not None:
+            shape = *roots.shape[:2], medium.relaxed.shape[1]
+            arrays = np.empty((count, 1 + medium.arm_count, *shape))
+            for level, array in zip(levels, arrays, strict=True):
+                np.matmul(roots, (level.stress - lasting).reshape(shape), out=array[0])
+                np.matmul(roots, level.maxwell_stresses.reshape(array[1:].shape), out=array[1:])
+            return spring_products(
+                medium.compliances, group, counted * 1.0, [*arrays], None, modes=shape[1]
+            )
         relaxed = [level.stress - level.maxwell_stresses.sum(axis=0) - lasting for level in levels]
         arms = zip(*(level.maxwell_stresses for level in levels), strict=True)
         out = np.zeros((*medium.compliances.shape[:2], count, count))
@@ -80,12 +109,15 @@ class FormOperators(Operators):
             for i, strain in enumerate(map(spring, stresses)):
                 for j in range(i + 1):
                     by_cell = counted * dot_by_cell(strain, stresses[j])
-                    sums[:, i, j] = sums[:, j, i] = np.bincount(medium.group, by_cell, len(sums))
+                    sums[:, i, j] = sums[:, j, i] = np.bincount(group, by_cell, len(sums))
         return out
 
     def weighted(self, stress: Array) -> Array:
         """From the stored energy."""
-        return self._unit_spring(stress)
+        if (roots := self._roots) is None:
+            return self._unit_spring(stress)
+        rows = stress.reshape(*roots.shape[:2], self._spaces.tensors.value_size)
+        return (roots.mT @ (roots @ rows)).reshape(stress.shape)
 
     @cached_property
     def _mass(self) -> Blocks:
@@ -120,27 +152,24 @@ class FormOperators(Operators):
         both = self._force_of(symbols.change.displacement, inertia=False)
         return Resistance(lambda u: -bed(u), lambda v: bed(v) - both(v), drags)
 
-    def _warn_of_unshared_compliance(self) -> None:
-        """The arms share a change of stress by their stiffness, so the term must act on C⁻¹ σ."""
-        symbols, spaces, d = self._symbols, self._spaces, self._spaces.dimension
-        key, random = ("constitutive", symbols.change.stress), np.random.default_rng(0)
-        some = np.linspace(0, spaces.cells.count - 1, 8).astype(np.intp)
-        root = random.normal(size=(d * d, d * d))
-        found = []
-        for inverse in (np.eye(d * d), root @ root.T):
-            by_cell = np.broadcast_to(inverse, (spaces.cells.count, d * d, d * d))
-            spaces.cells.assign(symbols.solid.inverse_stiffness, by_cell)
-            found.append(self._assembler.matrix(key, some).dense())
-        expected = (found[0].reshape(-1, d * d) @ inverse).reshape(found[0].shape)
-        differs = np.abs(found[1] - expected).max() > 1e-9 * np.abs(expected).max()
-        if spaces.comm.allreduce(differs, max):
-            warnings.warn(
-                "this compliance term is not a weighted product of inverse_stiffness times the "
-                "stress with the test function. The arms still share the stress by their "
-                "stiffness, so they will not relax as springs with this term would, and the "
-                "energy balance will not close",
-                stacklevel=2,
-            )
+    @cached_property
+    def _roots(self) -> Array | None:
+        """If the compliance has a scalar weight, the matrices that make the basis orthonormal."""
+        size, symbols = self._spaces.tensors.value_size, self._symbols
+        root = np.random.default_rng(0).normal(size=(size, size))
+        trial, key = root @ root.T, ("stored", symbols.known.stress)
+
+        def split(matrices: Matrices) -> list[Array]:
+            blocks = matrices[key]
+            mass = blocks[:, ::size, ::size] / trial[0, 0]
+            gap = np.abs(blocks - np.kron(mass, trial)).max(axis=(1, 2), keepdims=True)
+            return [np.where(gap <= 1e-9 * np.abs(blocks).max(axis=(1, 2), keepdims=True), mass, 0)]
+
+        symbols.assign(symbols.spring_compliance, trial + 0 * self._spaces.medium.relaxed)
+        _, [masses] = self._assembler.blocks([key], split)
+        if self._spaces.comm.allreduce((np.linalg.eigvalsh(masses.columns) <= 0).any(), max):
+            return None
+        return np.ascontiguousarray(np.linalg.cholesky(masses.columns)[masses.kind].mT, dtype=float)
 
     def _force_of(self, field: Function, *, inertia: bool = True) -> Blocks:
         """The force in U_h that has the same part in the momentum equation as this field."""

@@ -1,19 +1,27 @@
 """The forms of `zener.formulation` on the spaces of a problem, with a function for each symbol."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
-from firedrake import Constant, Function, TestFunction, TrialFunction
-from ufl import Form, classes, derivative, dx
-from ufl.algorithms import expand_derivatives
+from firedrake import (
+    Constant,
+    Function,
+    FunctionSpace,
+    SpatialCoordinate,
+    TestFunction,
+    TrialFunction,
+)
+from ufl import Form, classes, derivative, dx, replace
+from ufl.algorithms import expand_derivatives, extract_arguments
 from ufl.core.expr import Expr
 
 from zener import formulation
 from zener.discrete.operators.interface import Step
 from zener.discrete.spaces import Spaces
 from zener.errors import InputError
-from zener.formulation import Known, StageCoefficients, Terms, Unknowns
+from zener.formulation import Known, StageCoefficients, Terms, Unknowns, in_plane, whole
 
 
 class Symbols:
@@ -21,7 +29,7 @@ class Symbols:
 
     def __init__(self, spaces: Spaces, terms: Terms) -> None:
         self._spaces, self.terms, medium = spaces, terms, spaces.medium
-        tensors, vectors, mesh = spaces.tensors, spaces.vectors, spaces.mesh
+        tensors, vectors, geometry = spaces.tensors, spaces.vectors, spaces.geometry
         unknown = tensors, vectors, spaces.rotations, spaces.facets.space
         self.change = Unknowns(*map(Function, unknown))
         self.known = Known(*map(Function, (tensors, vectors, vectors, vectors, tensors, tensors)))
@@ -30,19 +38,29 @@ class Symbols:
         self.arm_stiffness, self.spring_compliance = Function(springs), Function(springs)
         self.coefficients = [*self.solid, self.arm_stiffness, self.spring_compliance]
 
-        test = Unknowns(*map(TestFunction, unknown))
-        _check_terms(terms, self.solid, self.change, test)
+        test = _whole(Unknowns(*map(TestFunction, unknown)))
+        solid, known, change = _whole(self.solid), _whole(self.known), _whole(self.change)
+        _check_terms(terms, solid, change, test)
         # The law of an arm holds point by point, so constant tensors show all of it.
-        self.uniform = Function(formulation.tensor_space(mesh, 0))
+        uniform = FunctionSpace(spaces.mesh, tensors.ufl_element().reconstruct(degree=0))
+        self.uniform = Function(uniform)
         response = formulation.arm_response(
-            self.arm_stiffness, self.solid.inverse_stiffness, self.uniform
+            whole(self.arm_stiffness), solid.inverse_stiffness, whole(self.uniform)
         )
+        stored = formulation.stored_energy(terms, whole(self.spring_compliance), known.stress)
+        kinetic = formulation.kinetic_energy(terms, solid.density, known.velocity)
         self.forms: dict[str, Form] = {
-            **formulation.stage(terms, self.solid, self.known, self.change, test, mesh)._asdict(),
-            "arm": formulation.moments(response, TestFunction(self.uniform.function_space()), dx),
-            "stored": formulation.stored_energy(terms, self.spring_compliance, self.known.stress),
-            "kinetic": formulation.kinetic_energy(terms, self.solid.density, self.known.velocity),
+            **formulation.stage(terms, solid, known, change, test, geometry)._asdict(),
+            "arm": formulation.moments(response, whole(TestFunction(uniform)), dx),
+            "stored": geometry.over_solid(stored),
+            "kinetic": geometry.over_solid(kinetic),
         }
+        self.enrichments: dict[Hashable, Form] = {}
+        for number, stress in enumerate(spaces.elements.enrichments):
+            straight = {SpatialCoordinate(spaces.mesh): spaces.cells.straight_position}
+            self.enrichments["enrichment", number] = formulation.moments(
+                replace(stress, straight), in_plane(test.stress, spaces.dimension), dx
+            )
         self.fields: list[Function] = [*self.change, *self.known, self.uniform]
 
     def set_step(self, step: Step) -> None:
@@ -78,6 +96,11 @@ class Symbols:
                     yield (name, field), bilinear
 
 
+def _whole(symbols: Any) -> Any:
+    """A named tuple of symbols, with each stress and stiffness as a tensor."""
+    return symbols._make(whole(symbol) if symbol.ufl_shape else symbol for symbol in symbols)
+
+
 def _check_terms(terms: Terms, solid: StageCoefficients, change: Unknowns, test: Unknowns) -> None:
     if not isinstance(terms, Terms):
         raise InputError(f"terms must be a zener.Terms, got {terms!r}")
@@ -90,7 +113,8 @@ def _check_terms(terms: Terms, solid: StageCoefficients, change: Unknowns, test:
     for name in (field.name for field in fields(terms)):
         term, given = getattr(terms, name), arguments[name]
         form = term(*given) if callable(term) else None
-        if not isinstance(form, Form) or not (form.empty() or form.arguments() == given[-1:]):
+        tests = tuple(extract_arguments(given[-1]))
+        if not isinstance(form, Form) or not (form.empty() or form.arguments() == tests):
             raise InputError(
                 f"the term {name} must be a function that returns a form in its test function, "
                 "such as inner(field, test) * dx"
