@@ -10,6 +10,7 @@ from zener.choices import Choices, Plan
 from zener.discrete.stresses import whole_stress
 from zener.errors import InputError, SolverError, ToleranceError, counting
 from zener.formulation import Family, Terms
+from zener.mesh.bending import warn_if_faceted
 from zener.model.problem import Problem
 from zener.schemes import advice
 from zener.schemes.adaptive import Adaptive
@@ -97,6 +98,7 @@ class Simulation:
         self._receivers = space.points("a receiver", receivers)
         if solver == "monolithic" and len(receivers):
             raise InputError("the monolithic solver has no receivers; use the default solver")
+        warn_if_faceted(problem.mesh, receivers, "the receiver")
         plan = Plan(space, choices, start)
         self.scheme, self.scheme_reason = plan.scheme
         self._planned_solver = plan.solver

@@ -8,7 +8,6 @@ from firedrake import COMM_SELF
 
 from tests.conftest import ROOT
 from zener.mesh.contents import ALL, Block, Contents
-from zener.mesh.geometry import signed_volumes
 from zener.mesh.reading import read_triangulation
 from zener.mesh.simplices.building import triangulate
 
@@ -71,7 +70,7 @@ def build(points, *blocks, node_sets=(), **options):
 def volume(source, region=None):
     number = source.names.regions.get(region, region)
     cells = source.cells if region is None else source.cells[source.regions[number]]
-    return np.abs(signed_volumes(source.vertices[cells])).sum()
+    return source.bulges.measures(source.vertices, cells).sum()
 
 
 def side(source, boundary):

@@ -16,7 +16,6 @@ from zener import (
     Displacement,
     InputError,
     Material,
-    Notice,
     Problem,
     Simulation,
     Stiffness,
@@ -50,9 +49,6 @@ BY_MESHIO = {
     "m.med": {},
 }
 FILES = [*BY_GMSH, *BY_MESHIO]
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*are plane stress"
-)  # Gmsh's name for any 2D element
 
 
 def write(folder, name, d, recombine, **options):
@@ -99,9 +95,9 @@ def test_every_format_has_cells_of_second_order(name, tmp_path):
     path, (_, hard, _, tip) = write(
         tmp_path, name, 3, True, ElementOrder=2, SecondOrderIncomplete=1
     )
-    with pytest.warns(Notice, match="16 cells of second or higher order") as caught:
-        source = read(path)
-    assert len(caught) == 1
+    source = read(path)
+    assert source.second_order
+    assert not source.bulges
     assert [volume(source, hard), *side(source, tip)] == pytest.approx([2, 1, 3, 0.5, 0.5])
 
 

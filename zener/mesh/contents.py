@@ -75,6 +75,7 @@ class Contents:
     node_sets: list[NodeSet] = field(default_factory=list)
     repeats_cells: bool = False  # whether the format lists a cell once for each of its sets
     omits_cells: bool = False  # whether it leaves out the cells that are in no set, as Gmsh does
+    thickness: float | None = None  # of a 2D mesh, if it says
 
     @property
     def dimension(self) -> int:

@@ -7,16 +7,20 @@ import numpy as np
 from firedrake import COMM_WORLD
 
 from zener.errors import InputError
-from zener.mesh.geometry import diameters, signed_volumes
+from zener.mesh.geometry import diameters
+from zener.mesh.maps import lattice
 from zener.mesh.reading import read_triangulation
 from zener.mesh.simplices.tables import Facets, among
-from zener.mesh.triangulation import Triangulation
+from zener.mesh.triangulation import Triangulation, distribute
 
 
 def describe_mesh(path: Path, picture: Path | None = None) -> str:
     """The cells, extent, regions and boundaries, which `picture` is to show too. Collective."""
     source, text, fault = read_triangulation(Path(path), COMM_WORLD), "", None
+    if COMM_WORLD.bcast(bool(source and source.bulges)):
+        distribute(source, COMM_WORLD)  # which refuses a cell that is inside out
     if source:
+        source.names.intent.compare()
         text = "\n".join(_lines(source, Path(path)))
     if source and picture:
         from zener.mesh.drawing import draw  # noqa: PLC0415  (Matplotlib is slow to import)
@@ -35,11 +39,14 @@ def describe_mesh(path: Path, picture: Path | None = None) -> str:
 
 def _lines(source: Triangulation, path: Path) -> Iterator[str]:
     corners = source.vertices[source.cells]
-    volumes, sizes = np.abs(signed_volumes(corners)), diameters(corners)
+    volumes, sizes = source.bulges.measures(source.vertices, source.cells), diameters(corners)
     kind, measure = ("triangles", "area") if corners.shape[2] == 2 else ("tetrahedra", "volume")
+    if curved := source.bulges.curved(source.cells).sum():
+        kind += f", {curved:,} of them curved"
+    outline, usable = Facets(source.cells).outline, False
     yield f"mesh        {path}"
     yield f"cells       {len(corners):,} {kind}, of size {sizes.min():.3g} to {sizes.max():.3g}"
-    yield f"extent      {_extent(source.vertices)}; {measure} {volumes.sum():.9g}"
+    yield f"extent      {_extent(source, outline)}; {measure} {volumes.sum():.9g}"
     regions, covered = _titled(source.regions, source.names.regions), np.zeros(len(volumes), bool)
     for title, members in regions.items():
         cells = np.unique(members).astype(int)
@@ -48,17 +55,15 @@ def _lines(source: Triangulation, path: Path) -> Iterator[str]:
         yield f"region      {title}: {len(cells):,} cells{share}"
     if not covered.all():
         yield f"            {(~covered).sum():,} cells are in no region; `where` picks by place"
-    outline, usable = Facets(source.cells).outline, False
     for title, members in _titled(source.boundaries, source.names.boundaries).items():
         listed = np.unique(np.sort(members.reshape(-1, outline.shape[1])), axis=0).astype(int)
         outer = listed[among(listed, outline)]
         usable |= bool(len(outer))
         text = "no facet on the outside"
         if len(outer):
-            text = f"{len(outer):,} facets, {_extent(source.vertices[outer.ravel()])}"
-            edges = source.vertices[outer[:, 1:]] - source.vertices[outer[:, :1]]
-            size = np.sqrt(np.linalg.det(edges @ edges.mT)).sum() / edges.shape[1]
-            text += f"; {'length' if edges.shape[1] == 1 else 'area'} {size:.6g}"
+            text = f"{len(outer):,} facets, {_extent(source, outer)}"
+            size = source.bulges.measures(source.vertices, outer).sum()
+            text += f"; {'length' if outer.shape[1] == 2 else 'area'} {size:.6g}"
             if len(listed) > len(outer):
                 text += f"; {len(listed) - len(outer):,} more are not on the outside"
         yield f"boundary    {title}: {text}"
@@ -72,7 +77,10 @@ def _titled(sets: Mapping[int, np.ndarray], names: Mapping[str, int]) -> dict[st
     return {titles[number]: sets.get(number, np.empty(0, int)) for number in sorted(titles)}
 
 
-def _extent(points: np.ndarray) -> str:
+def _extent(source: Triangulation, facets: np.ndarray) -> str:
+    curved, d = facets[source.bulges.curved(facets)], facets.shape[1]
+    between = source.bulges.points(source.vertices, curved, lattice(d - 1, 64 if d == 2 else 8))
+    points = np.vstack([source.vertices[facets.ravel()], between.reshape(-1, d)])
     noise = 1e-12 * np.abs(points).max()
     ends = np.array([points.min(axis=0), points.max(axis=0)]).T
     spelled = [[f"{x if abs(x) > noise else 0:.8g}" for x in pair] for pair in ends]

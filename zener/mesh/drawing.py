@@ -62,9 +62,10 @@ class _Body:
 
     def __init__(self, source: Triangulation) -> None:
         self._vertices, self._solid = source.vertices, source.vertices.shape[1] == 3
-        self.screen = self._vertices @ _VIEW[:2].T if self._solid else self._vertices
+        self._bulges = source.bulges
         self._surface = self.surface(source.cells)
         self._outline = self._creases() if self._solid else Facets(source.cells).outline
+        self.screen = self._traced(self._surface).reshape(-1, 2)
 
     def surface(self, cells: Integers) -> Integers:
         """The triangles that show these cells."""
@@ -73,10 +74,10 @@ class _Body:
     def frame(self, axes: Axes, title: str, *, with_axes: bool = False) -> None:
         """The silhouette and the edges of the whole solid."""
         if not with_axes:
-            ghost = PolyCollection(self.screen[self._surface], fc="0.94", lw=0, antialiased=False)
+            ghost = PolyCollection(self._traced(self._surface), fc="0.94", lw=0, antialiased=False)
             axes.add_collection(ghost).set_rasterized(True)
         if not (with_axes and self._solid):
-            axes.add_collection(LineCollection(self.screen[self._outline], color="0.45", lw=0.5))
+            axes.add_collection(LineCollection(self._traced(self._outline), color="0.45", lw=0.5))
         axes.update_datalim(self.screen)
         axes.autoscale_view()
         axes.set_aspect("equal")
@@ -96,7 +97,7 @@ class _Body:
         """Segments, or triangles from back to front."""
         if simplices.shape[1] == 2:
             axes.add_collection(
-                LineCollection(self.screen[simplices], color=colour, lw=2.5, zorder=3)
+                LineCollection(self._traced(simplices), color=colour, lw=2.5, zorder=3)
             )
             return
         colours = np.array([to_rgb(colour)])
@@ -104,8 +105,16 @@ class _Body:
             simplices = simplices[np.argsort(self._vertices[simplices].sum(axis=1) @ _VIEW[2])]
             colours = colours * (0.65 + 0.35 * np.abs(self._normals(simplices) @ _VIEW[2]))[:, None]
         edges = colours * (0.6 if len(simplices) < _MOST_EDGES else 1)
-        triangles = PolyCollection(self.screen[simplices], fc=colours, ec=edges, lw=0.25)
+        triangles = PolyCollection(self._traced(simplices), fc=colours, ec=edges, lw=0.25)
         axes.add_collection(triangles).set_rasterized(len(simplices) >= _MOST_EDGES)
+
+    def _traced(self, simplices: Integers) -> NDArray[np.float64]:
+        """Points of the screen along each segment, or around each triangle."""
+        places = np.eye(simplices.shape[1])
+        if self._bulges and len(simplices) < _MOST_EDGES:
+            places = np.concatenate(np.linspace(places, np.roll(places, -1, axis=0), 9, axis=1))
+        points = self._bulges.points(self._vertices, simplices, places)
+        return points @ _VIEW[:2].T if self._solid else points
 
     def _normals(self, triangles: Integers) -> NDArray[np.float64]:
         first, second, third = self._vertices[triangles.T]

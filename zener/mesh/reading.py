@@ -8,6 +8,7 @@ from firedrake import COMM_WORLD, MeshGeometry
 from mpi4py import MPI
 
 from zener.errors import InputError, positive
+from zener.mesh.bending import bend
 from zener.mesh.formats.choice import is_mesh_file, read_contents
 from zener.mesh.triangulation import Triangulation, distribute
 
@@ -20,13 +21,23 @@ def read_mesh(
     *,
     scale: float = 1.0,
     merge: bool = False,
+    curved: bool | None = None,
 ) -> MeshGeometry:
     """The mesh of a Gmsh, Abaqus, Nastran, Exodus, MED, Medit, VTK, VTU or XDMF file.
 
-    Its sets become regions and boundaries, which go by name or by number. `scale` multiplies the
-    coordinates, and `merge` joins nodes that coincide.
+    Its sets become regions and boundaries, which go by name or by number. Collective.
+
+    Args:
+        scale: Multiplies the coordinates.
+        merge: Whether to join nodes that coincide.
+        curved: By default, cells of second order keep their curved sides. False takes them by
+            their corners. True also bends a mesh that has no curved side, as `bend` does.
+
+    Raises:
+        InputError: If the file cannot be read, or a cell is flat or turned inside out.
     """
-    return distribute(read_triangulation(Path(path), comm, scale=scale, merge=merge), comm)
+    source = read_triangulation(Path(path), comm, scale=scale, merge=merge, curved=bool(curved))
+    return bend(distribute(source, comm)) if curved else distribute(source, comm)
 
 
 def read_gmsh(path: str | os.PathLike[str], comm: MPI.Comm = COMM_WORLD) -> MeshGeometry:
@@ -35,7 +46,12 @@ def read_gmsh(path: str | os.PathLike[str], comm: MPI.Comm = COMM_WORLD) -> Mesh
 
 
 def read_triangulation(
-    path: Path, comm: MPI.Comm, *, scale: float = 1.0, merge: bool = False
+    path: Path,
+    comm: MPI.Comm,
+    *,
+    scale: float = 1.0,
+    merge: bool = False,
+    curved: bool | None = None,
 ) -> Triangulation | None:
     """The file's arrays on rank 0. Errors and warnings are raised on every rank."""
     # A run on a box need not wait for SciPy's trees and graphs.
@@ -44,13 +60,17 @@ def read_triangulation(
     scale = positive("scale", scale)
     if not isinstance(merge, bool):
         raise InputError(f"merge must be True or False, got {merge!r}")
+    if not isinstance(curved, bool | None):
+        raise InputError(f"curved must be None, True or False, got {curved!r}")
     triangulation, fault = None, None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
         try:
             if comm.rank == 0:
-                triangulation = triangulate(read_contents(path), scale=scale, merge=merge)
+                triangulation = triangulate(
+                    read_contents(path), scale=scale, merge=merge, curved=curved is not False
+                )
         except (InputError, OSError, ImportError) as error:
             fault = str(error)
         except MemoryError:

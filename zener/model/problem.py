@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from zener.errors import InputError, positive
 from zener.mesh.geometry import spelled
 from zener.mesh.maps import CellMaps, lattice
-from zener.mesh.parts import Region, boundary_facets, cell_vertices, check_mesh, region_cells, total
+from zener.mesh.parts import (
+    Region,
+    boundary_facets,
+    cell_vertices,
+    check_mesh,
+    intent,
+    region_cells,
+    total,
+)
 from zener.model.conditions import Condition, Source, SurfaceLoad
 from zener.model.expressions import Data
 from zener.model.materials import Material
@@ -58,6 +66,7 @@ class Problem:
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
         self._check_plane()
+        intent(self.mesh).compare(self.plane, self.thickness)
         for number, (_, material) in enumerate(self.regions, 1):
             try:
                 material.check(self.dimension, self.plane)

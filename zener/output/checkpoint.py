@@ -8,6 +8,7 @@ import shutil
 import warnings
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -96,6 +97,15 @@ def latest(root: Path, comm: MPI.Comm) -> Checkpoint | None:
     if folders:
         raise InputError(f"every checkpoint in {root} is damaged; start again with --overwrite")
     return None
+
+
+def began_straight(root: Path) -> bool:
+    """Whether there is a checkpoint, and its mesh has no curved cell."""
+    for folder in _folders(root):
+        with suppress(OSError, ValueError, LookupError, TypeError):  # which `latest` reports
+            manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+            return not manifest["notes"]["physics"]["mesh"].get("curved")
+    return False
 
 
 def discard_after(root: Path, step: int) -> None:

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 from firedrake import COMM_WORLD
 from mpi4py import MPI
@@ -17,6 +18,7 @@ from zener.case.schema import Case, Posed
 from zener.case.scope import Scope, beside, blame
 from zener.choices import step_count
 from zener.errors import InputError, Notice
+from zener.mesh.bending import bend
 from zener.mesh.maps import CellMaps
 from zener.mesh.parts import total
 from zener.mesh.reading import read_triangulation
@@ -79,8 +81,8 @@ class Job:
         return _memory(self.case, size, simulation.scheme, simulation.solver)
 
 
-def prepare(path: Path, *, ignore_memory: bool) -> Job:
-    """Read and pose the case. Collective."""
+def prepare(path: Path, *, ignore_memory: bool, began_straight: bool = False) -> Job:
+    """Read and pose the case, perhaps to resume a run that had no curved cells. Collective."""
     case = read_case(path)
     with blame(path):
         with blame("time"):
@@ -88,10 +90,22 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
         tables = case.tables(path)
         source, digest = None, ""
         if case.mesh.file:
+            kept = began_straight and case.mesh.curved is None
             with blame("mesh.file"):
                 file = beside(path, case.mesh.file)
                 source = read_triangulation(
-                    file, COMM_WORLD, scale=case.mesh.scale, merge=case.mesh.merge
+                    file,
+                    COMM_WORLD,
+                    scale=case.mesh.scale,
+                    merge=case.mesh.merge,
+                    curved=False if kept else bool(case.mesh.curved),
+                )
+            if kept and source and source.second_order:
+                warnings.warn(
+                    "the run began with straight cells, so it goes on taking those of second order "
+                    "by their corners; a new run would keep their curved sides",
+                    Notice,
+                    stacklevel=2,
                 )
             cells, d, digest = COMM_WORLD.bcast(source and _facts(source))
         else:
@@ -105,6 +119,7 @@ def prepare(path: Path, *, ignore_memory: bool) -> Job:
             _require_memory(case, size, steps)
         with blame("mesh"):
             mesh = distribute(source, COMM_WORLD) if digest else case.mesh.pose_box()
+            mesh = bend(mesh) if case.mesh.curved else mesh
         posed = case.pose(Scope(mesh, tables))
         fluxes = d == 3 and _nearly_incompressible(posed.problem)
         size = replace(size, fluxes=fluxes, curved=total(mesh, CellMaps(mesh).curved))
@@ -194,4 +209,7 @@ def _facts(source: Triangulation) -> tuple[int, int, str]:
     for groups in (source.regions, source.boundaries):
         for tag in sorted(groups):
             digest.update(str(tag).encode() + groups[tag].tobytes())
+    if bulges := source.bulges:  # rounded, since another machine may differ in the last bit
+        offsets = (1e6 * bulges.offsets / np.ptp(source.vertices, axis=0).max()).round()
+        digest.update(offsets[offsets.any(axis=1)].astype(np.int64).tobytes())
     return len(source.cells), source.vertices.shape[1], f"sha256:{digest.hexdigest()}"

@@ -4,6 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from firedrake import MeshGeometry
+
+from zener.mesh.bending import warn_if_faceted
 from zener.state import State
 
 
@@ -14,6 +17,7 @@ class Highest:
     stress: float = -1.0
     description: str = "none"
     stored: float = 0.0
+    at: Sequence[float] = ()
 
     def observe(self, state: State, regions: Sequence[int | str]) -> None:
         """Search this step. Collective."""
@@ -21,11 +25,12 @@ class Highest:
         for region, peak in zip(regions, state.peaks, strict=True):
             if peak.von_mises > (1 + 1e-7) * self.stress:
                 where = f" in region {region!r}" * (len(regions) > 1)
-                self.stress = peak.von_mises
+                self.stress, self.at = peak.von_mises, peak.at
                 self.description = f"{peak}{where}, at t = {state.time:g}"
 
-    def line(self, state: State, *, static: bool) -> str:
+    def line(self, state: State, mesh: MeshGeometry, *, static: bool) -> str:
         """The closing line. Collective."""
+        warn_if_faceted(mesh, [self.at] if self.at else [], "the peak stress")
         text = f"peak von Mises stress{'' if static else ' of the frames'}: {self.description}"
         if any(math.isnan(peak.von_mises) for peak in state.peaks):
             text += "; a matched layer has none, nor has a 3 x 3 voigt, which lacks szz"

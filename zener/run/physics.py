@@ -18,6 +18,7 @@ def physics(job: Job, scheme: str) -> dict[str, Any]:
     """The case with this scheme, without what may change, and with a hash for each file."""
     case = job.case.resolved()
     case["method"]["scheme"] = scheme
+    case["mesh"]["curved"] = bool(job.size.curved)
     if job.mesh_digest:
         case["mesh"]["file"] = job.mesh_digest
     for entry, table in zip(case["table"], job.tables.values(), strict=True):
@@ -46,6 +47,7 @@ def _essence(case: dict[str, Any]) -> dict[str, Any]:
     case = Case.model_validate(case | {"time": case["time"] | {"end": 1}, "output": {}}).resolved()
     for key in ("solver", "petsc", "cells"):
         case["method"].pop(key, None)
+    case["mesh"].setdefault("curved", False)
     del case["output"], case["format"], case["time"]["end"]
     return case
 

@@ -47,7 +47,8 @@ def run_case(
 ) -> bool:
     """Run the case in `path`, with its output in `folder`. False if a signal stopped it."""
     began = time.perf_counter()
-    job = prepare(path, ignore_memory=ignore_memory)
+    straight = resume and not overwrite and checkpoint.began_straight(folder / output.CHECKPOINTS)
+    job = prepare(path, ignore_memory=ignore_memory, began_straight=COMM_WORLD.bcast(straight))
     with output.claimed(folder), ExitStack() as stack:
         start = output.starting_point(folder, resume=resume, overwrite=overwrite)
         if start:
@@ -153,7 +154,8 @@ class _Run:
 
     def describe_peak(self) -> str:
         """The closing line on the stress. Collective."""
-        return self._peak.line(self._simulation.state(copy=False), static=self._subject.static)
+        state, mesh = self._simulation.state(copy=False), self._job.problem.mesh
+        return self._peak.line(state, mesh, static=self._subject.static)
 
     def record(self, status: str) -> None:
         """Write run.json. Collective."""

@@ -5,7 +5,7 @@ import pytest
 from tests.mesh.samples import CUBE, bar, make, read, side, volume
 from zener import InputError
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*taken by their corners")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_med_groups_may_overlap_and_have_accents(tmp_path):

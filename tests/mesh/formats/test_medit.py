@@ -3,7 +3,7 @@ import pytest
 from tests.mesh.samples import read, side, volume
 from zener import InputError
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*taken by their corners")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_medit_with_comments_counts_in_line_and_other_keywords(tmp_path):

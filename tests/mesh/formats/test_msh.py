@@ -1,6 +1,6 @@
 """Meshes as Gmsh itself writes them."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 import gmsh
@@ -87,11 +87,14 @@ def test_a_mesh_that_cannot_be_used_names_the_cause_and_the_remedy(
 
 @pytest.mark.parametrize(("order", "incomplete"), [(2, 0), (2, 1), (3, 0), (3, 1), (5, 0), (5, 1)])
 @pytest.mark.parametrize("recombine", [False, True])
-def test_cells_of_higher_order_are_taken_by_their_corners(order, incomplete, recombine, tmp_path):
+def test_cells_of_higher_order_with_no_curved_edge_are_straight(
+    order, incomplete, recombine, tmp_path
+):
     options = {"ElementOrder": order, "SecondOrderIncomplete": incomplete, "MshFileVersion": 2.2}
-    with pytest.warns(Notice, match="taken by their corners"):
+    with pytest.warns(Notice, match="become quadratic") if order > 2 else nullcontext():
         source = read(make(tmp_path, bar(3, recombine), **options))
     assert len(source.vertices) == 45
+    assert not source.bulges
     assert [volume(source, "hard"), *side(source, "tip")] == pytest.approx([2, 1, 3, 0.5, 0.5])
 
 

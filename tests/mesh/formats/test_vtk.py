@@ -9,7 +9,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 from tests.mesh.samples import CUBE, MESHES, bar, make, read, side, volume
 from zener import InputError, Notice
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*taken by their corners")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def piece(nodes, kind):

@@ -5,7 +5,7 @@ import pytest
 from tests.mesh.samples import CUBE, MESHES, read, side, volume
 from zener import InputError, Notice
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*taken by their corners")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def test_xdmf_with_a_grid_for_each_set_of_tags_as_fenics_writes_it(tmp_path):

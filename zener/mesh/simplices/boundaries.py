@@ -35,9 +35,7 @@ class Nodes:
         used = np.zeros(len(self._tags), dtype=bool)
         used[self._rows(np.concatenate([block.corners.ravel() for block in cells]))] = True
         self._vertex = np.where(used, np.cumsum(used) - 1, -1)
-        self.vertices = self._points[used]
-        if not (np.abs(self.vertices) < 1e100).all():
-            raise InputError("it has a coordinate that is not a finite number")
+        self.vertices = _finite(self._points[used])
 
     def join(self, kept: Integers) -> None:
         """Replace each vertex by the one that `kept` gives for it."""
@@ -52,6 +50,14 @@ class Nodes:
     def points_of(self, tags: Integers) -> NDArray[np.float64]:
         """With three coordinates."""
         return self._points[self._rows(tags)]
+
+    def optional(self, tags: Integers) -> NDArray[np.float64]:
+        """The points, and NaN for a node that an element leaves out, by a 0 in its place."""
+        given = tags % 2**32 != 0
+        given[~given] = np.isin(tags[~given], self._tags)
+        points = np.full((*tags.shape, 3), np.nan)
+        points[given] = _finite(self.points_of(tags[given]))
+        return points
 
     def mask(self, tags: Integers) -> NDArray[np.bool_]:
         """Which vertices have one of these tags, which need not all exist."""
@@ -72,6 +78,12 @@ class Nodes:
                 "define; it may be truncated or damaged"
             )
         return rows
+
+
+def _finite(points: NDArray[np.float64]) -> NDArray[np.float64]:
+    if not (np.abs(points) < 1e100).all():
+        raise InputError("it has a coordinate that is not a finite number")
+    return points
 
 
 def _label(tag: int) -> int:

@@ -4,17 +4,20 @@ A checkpoint stores a hash of the result, so the order of vertices, cells and se
 """
 
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice
+from zener.mesh.bulges import Bulges
 from zener.mesh.contents import MOST_CELLS, Block, Contents, Integers, Key, Shape
 from zener.mesh.geometry import spelled
+from zener.mesh.intent import Intent
 from zener.mesh.parts import Names
 from zener.mesh.simplices.boundaries import Nodes, boundary_sets
 from zener.mesh.simplices.checks import check_cells, coincident
+from zener.mesh.simplices.curving import Split, curve
 from zener.mesh.simplices.naming import numbered
 from zener.mesh.simplices.splitting import Splitter
 from zener.mesh.simplices.tables import Facets, row_keys
@@ -24,8 +27,10 @@ _SIMPLICES = {(2, 4): 2, (3, 5): 2, (3, 6): 3, (3, 8): 6}  # from a (dimension, 
 _GMSH_OMITS = "Once there is any physical group, Gmsh saves only what is in one: add a Physical"
 
 
-def triangulate(contents: Contents, *, scale: float = 1.0, merge: bool = False) -> Triangulation:
-    """The checked mesh of simplices. Nodes that are no corner of a cell are dropped."""
+def triangulate(
+    contents: Contents, *, scale: float = 1.0, merge: bool = False, curved: bool = True
+) -> Triangulation:
+    """The checked mesh of simplices. Nodes that are no corner only give it `curved` edges."""
     d = contents.dimension
     if d < 2:
         advice = f". {_GMSH_OMITS} Surface (in 3D, a Physical Volume), and mesh with -2 or -3"
@@ -34,7 +39,9 @@ def triangulate(contents: Contents, *, scale: float = 1.0, merge: bool = False) 
             + (advice if contents.omits_cells else "; if it should, it is truncated")
         )
     blocks = [block for block in contents.blocks if block.shape.dimension == d]
-    _check_blocks(blocks, contents)
+    count = sum(len(b.nodes) * _SIMPLICES.get((d, b.shape.corners), 1) for b in blocks)
+    if count > MOST_CELLS:
+        raise InputError(f"it has {count:,} cells as simplices, and the limit is {MOST_CELLS:,}")
     nodes = Nodes(contents, blocks)
     if merge:
         _merge(nodes, blocks)
@@ -45,8 +52,9 @@ def triangulate(contents: Contents, *, scale: float = 1.0, merge: bool = False) 
         shape: nodes.vertices_of(np.concatenate([block.corners for block in alike]))
         for shape, alike in by_shape.items()
     }
-    splitter = Splitter(nodes.vertices[:, _axes(nodes.vertices, contents)], listed)
-    cells, regions = _cells(splitter, by_shape, listed, contents.repeats_cells)
+    axes = _axes(nodes.vertices, contents)
+    splitter = Splitter(nodes.vertices[:, axes], listed)
+    cells, regions, split = _cells(splitter, by_shape, listed, contents.repeats_cells)
     facets = Facets(cells)
     check_cells(splitter.vertices, cells, facets)
     boundaries, node_sets = boundary_sets(contents, nodes, splitter, facets)
@@ -59,31 +67,17 @@ def triangulate(contents: Contents, *, scale: float = 1.0, merge: bool = False) 
         name = name or f"nodeset {own}"
         number = facet_names.get(f"{name} nodes", facet_names[name])
         strays[number] = len(np.setdiff1d(np.flatnonzero(nodes.mask(tags)), spanned))
-    names = Names(region_names, facet_names, strays)
-    return Triangulation(splitter.vertices * scale, cells, region_sets, facet_sets, names)
-
-
-def _check_blocks(blocks: list[Block], contents: Contents) -> None:
-    kinds, curved, count = Counter[str](), 0, 0
-    for block in blocks:
-        kinds[block.kind] += len(block.nodes)
-        curved += len(block.nodes) * (block.nodes.shape[1] > block.shape.corners)
-        count += len(block.nodes) * _SIMPLICES.get((contents.dimension, block.shape.corners), 1)
-    if count > MOST_CELLS:
-        raise InputError(f"it has {count:,} cells as simplices, and the limit is {MOST_CELLS:,}")
-    for kind in filter(None, kinds):
-        warnings.warn(
-            f"{kinds[kind]:,} of its elements are {kind}, but zener solves a 2D mesh in plane "
-            "strain, which gives another answer",
-            stacklevel=2,
-        )
-    if curved:
-        warnings.warn(
-            f"its {curved:,} cells of second or higher order are taken by their corners, so their "
-            "sides are straight",
-            Notice,
-            stacklevel=2,
-        )
+    kinds = tuple(sorted({block.kind for block in blocks if block.kind}))
+    intent = Intent(kinds, contents.thickness and contents.thickness * scale, not curved)
+    names = Names(region_names, facet_names, strays, intent)
+    vertices, bulges = splitter.vertices, Bulges()
+    higher = [b for b in blocks if len(b.nodes) and b.nodes.shape[1] > b.shape.corners]
+    if curved and higher:
+        vertices, bulges = curve(nodes, axes, higher, vertices, split)
+    bulges = Bulges(bulges.keys, bulges.offsets * scale)
+    return Triangulation(
+        vertices * scale, cells, region_sets, facet_sets, names, bulges, second_order=bool(higher)
+    )
 
 
 def _merge(nodes: Nodes, blocks: list[Block]) -> None:
@@ -115,8 +109,9 @@ def _cells(
     by_shape: dict[Shape, list[Block]],
     listed: dict[Shape, Integers],
     repeats_cells: bool,
-) -> tuple[Integers, dict[Key, list[Integers]]]:
-    """The simplices with their corners sorted, and the numbers of those in each set."""
+) -> tuple[Integers, dict[Key, list[Integers]], Split]:
+    """The simplices with sorted corners, the numbers of those in each set, and their origin."""
+    split: Split = {}
     cells: list[Integers] = []
     regions: dict[Key, list[Integers]] = defaultdict(list)
     for shape, corners in listed.items():
@@ -126,6 +121,7 @@ def _cells(
         if len(first) < len(corners):
             _warn_of_copies(splitter.vertices, corners[first], lots if repeats_cells else [inverse])
         simplices, parents = splitter.cells(shape, corners[first])
+        split[shape] = simplices, corners, first[parents]
         counts = np.bincount(parents, minlength=len(first))
         ends = np.cumsum(counts) + sum(map(len, cells))
         cells.append(np.sort(simplices))
@@ -134,7 +130,7 @@ def _cells(
                 sizes = counts[lot[rows]]
                 shifts = np.repeat(ends[lot[rows]] - np.cumsum(sizes), sizes)
                 regions[key].append(np.arange(sizes.sum()) + shifts)
-    return np.concatenate(cells), regions
+    return np.concatenate(cells), regions, split
 
 
 def _warn_of_copies(vertices: NDArray[np.float64], cells: Integers, lots: list[Integers]) -> None:

@@ -61,7 +61,7 @@ def check_cells(vertices: NDArray[np.float64], cells: Integers, facets: Facets) 
             "its parts together, so that they share their nodes",
             stacklevel=2,
         )
-    piece = _components(len(cells), facets.pairs // (d + 1))
+    piece = components(len(cells), facets.pairs // (d + 1))
     if piece.max() and not len(doubled) and not len(hanging):
         smallest = corners[piece == np.bincount(piece).argmin()][0].mean(axis=0)
         warnings.warn(
@@ -87,7 +87,7 @@ def coincident(vertices: NDArray[np.float64], polygons: Integers) -> Integers:
     one, other = _pairs(tree, tree.data[crowded], reach[crowded])
     links = np.column_stack([crowded[one], other])
     mutual = np.linalg.norm(np.subtract(*tree.data[links.T]), axis=1) <= reach[other]
-    group = _components(len(vertices), chosen[links[mutual]])
+    group = components(len(vertices), chosen[links[mutual]])
     return np.unique(group, return_index=True)[1][group]
 
 
@@ -119,6 +119,7 @@ def _pairs(
     return first, np.fromiter(chain.from_iterable(lists), int)
 
 
-def _components(count: int, links: Integers) -> Integers:
+def components(count: int, links: Integers) -> Integers:
+    """For each of so many things, the number of the piece that the links join it into."""
     graph = coo_array((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1]

@@ -93,12 +93,6 @@ def test_nodes_in_a_system_of_their_own(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (
-            SQUARE.replace("CPE4", "CPS4R"),
-            "plane stress, but zener solves a 2D mesh in plane strain",
-        ),
-        (SQUARE.replace("CPE4", "CAX4H"), "axisymmetric"),
-        (SQUARE.replace("CPE4", "S4R"), "shells"),
         (BRICK + "*Element, type=S4R\n2, 1, 2, 3, 4\n", "leaves out its 1 shells"),
         (BRICK + "*Element, type=B31\n2, 1, 7\n", "leaves out its 1 beams"),
         (BRICK + "*Element, type=T3D2, elset=T\n2, 1, 7\n*Solid Section, elset=T\n", "1 trusses"),

@@ -158,7 +158,7 @@ class _Model:
             table = table[np.argsort(table[:, 0], kind="stable")]
             labels, (shape, _, kind) = table[:, 0], element_type(name)
             # Gmsh marks a boundary with such elements, and gives them no section.
-            marks = kind in ("trusses", "membranes") or (kind == "plane stress" and d == 3)
+            marks = kind in ("trusses", "membranes") or (kind.startswith("plane") and d == 3)
             sections = {size for members, size in self._sections if len(_rows(labels, members))}
             if marks and not sections:
                 kind = ""
@@ -176,7 +176,7 @@ class _Model:
             for key, surface in surfaces.items():
                 faces += [(block, _rows(labels, lot), face, key) for lot, face in surface.members]
         common.leave_out_fluids(contents, self.left_out)
-        common.warn_of_thicknesses(thicknesses)
+        contents.thickness = common.thickness(thicknesses)
         faces = [face for face in faces if len(face[1]) and face[0].kind != common.FLUID]
         contents.blocks += [block for face in faces for block in _faces(*face, d)]
         for name, group in (self._public("NODES") | self._public("NSET")).items():

@@ -39,8 +39,9 @@ def real(field: str) -> float:
         return float(re.sub(r"(?<=[\d.])([dD]|(?=[+-]))", "E", field.replace(" ", ""), count=1))
 
 
-def warn_of_thicknesses(fields: Iterable[str]) -> None:
-    """Of the sections of a 2D mesh. A blank is 1, and a parameter such as <t> stays as it is."""
+def thickness(sections: Iterable[str]) -> float | None:
+    """That of a 2D mesh, if its sections state one. A blank is 1, and a parameter is unknown."""
+    fields = sorted(sections)
     number = re.compile(r"(?i)(\+?(\d+\.?\d*|\.\d+)([de]?[+-]?\d+)?)?")
     thicknesses = {f"{real(f) or 1:g}" if number.fullmatch(f) else f for f in fields}
     if len(thicknesses) > 1:
@@ -49,6 +50,9 @@ def warn_of_thicknesses(fields: Iterable[str]) -> None:
             "a 2D mesh one thickness throughout, which gives another answer",
             stacklevel=2,
         )
+    elif fields and number.fullmatch(fields[-1]):
+        return real(fields[-1]) or None
+    return None
 
 
 def warn_if_cut(contents: Contents) -> None:

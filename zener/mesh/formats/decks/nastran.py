@@ -32,7 +32,7 @@ _ELEMENTS = {
         for kind, cards in {
             "shells": {"CTRIA3": 3, "CTRIAR": 3, "CTRIA6": 6, "CQUAD4": 4, "CQUADR": 4}
             | {"CSHEAR": 4, "CQUAD8": 8, "CQUAD9": 9, "CQUAD": 9},
-            "": {f"CPLSTN{n}": n for n in (3, 4, 6, 8)},
+            "plane strain": {f"CPLSTN{n}": n for n in (3, 4, 6, 8)},
             "plane stress": {f"CPLSTS{n}": n for n in (3, 4, 6, 8)},
             "axisymmetric": {"CTRAX3": 3, "CTRAX6": 6, "CTRIAX": 6}
             | {"CQUADX4": 4, "CQUADX8": 8, "CQUADX": 9},
@@ -88,7 +88,8 @@ def read(path: Path) -> Contents:
     common.leave_out_fluids(contents, left_out)
     if contents.dimension == 2:
         sections = [*cards.get("PSHELL", []), *cards.get("PPLANE", [])]
-        common.warn_of_thicknesses(f[2] for f in sections if 2 in _dimensions(contents, int(f[0])))
+        used = (f[2] for f in sections if 2 in _dimensions(contents, int(f[0])))
+        contents.thickness = common.thickness(used)
     warn_left_out(+left_out)
     return contents
 
@@ -131,7 +132,8 @@ def _blocks(cards: Cards) -> Iterator[Block]:
                 raise InputError(
                     f"{name} {number} has only {len(nodes)} grid points; is it truncated?"
                 )
-            found[int(part or 0), len(nodes)].append(nodes)
+            placed = [int(field or 0) for field in [*fields, *[""] * most][:most]]  # 0 if left out
+            found[int(part or 0), len(nodes)].append(placed if nodes[shape.corners :] else nodes)
         for (tag, _), rows in found.items():
             marker = kind in ("shells", "beams") and tag not in structural
             what = common.FLUID if shape.dimension == 3 and tag in fluid else "" if marker else kind

@@ -1,0 +1,58 @@
+"""The normals of the smooth curve or surface that flat facets stand for."""
+
+import math
+
+import numpy as np
+
+from zener.mesh.maps import Array, Indices
+
+SMOOTH = math.cos(math.radians(30)) + 1e-6  # facets that meet at a larger angle make a corner
+_FLAT = 1 - 1e-12
+
+
+def smooth_normals(corners: Array, normals: Array, fans: Indices | None = None) -> Array:
+    """At each corner of each facet: (facets, d, d). They are exact on a circle or a sphere.
+
+    Facets that meet at a point are averaged there, unless they make a corner; or else those corners
+    that have the same number in `fans`. Segments in space may give their tangents for `normals`.
+    """
+    count, d = corners.shape[:2]
+    own = np.repeat(normals, d, axis=0)
+    if not count:
+        return own.reshape(corners.shape)
+    limit = SMOOTH if fans is None else -1
+    if fans is None:
+        fans = np.unique(corners.reshape(-1, d) + 0.0, axis=0, return_inverse=True)[1]
+    # Max's weights: 1 / length in 2D, and area / (the squares of both edges) in 3D.
+    edges = np.stack([np.roll(corners, -shift, axis=1) - corners for shift in range(1, d)], axis=2)
+    sizes = np.sqrt(np.linalg.det(edges @ edges.mT))
+    weights = (sizes / (edges**2).sum(axis=3).prod(axis=2)).ravel()
+
+    here, there = _pairs(fans.ravel())
+    cosines = (own[here] * own[there]).sum(axis=1)
+    if not ((cosines > limit) & (cosines < _FLAT)).any():
+        return own.reshape(corners.shape)
+    here, there = here[cosines > limit], there[cosines > limit]
+    sums = [np.bincount(here, weights[there] * axis[there]) for axis in own.T]
+    smooth = unit(np.column_stack(sums)).reshape(corners.shape)
+
+    # Where a curve ends, the average is from one side alone. Along an arc, the normals at the two
+    # ends of a chord mirror each other.
+    if d == 2:
+        ends = (np.bincount(here) == 1).reshape(count, d)
+        mirrored = 2 * (smooth @ normals[:, :, None]) * normals[:, None] - smooth
+        smooth[ends] = mirrored[:, ::-1][ends]
+    return smooth
+
+
+def _pairs(labels: Indices) -> tuple[Indices, Indices]:
+    """Every ordered pair of positions that have the same label."""
+    order, counts = np.argsort(labels, kind="stable"), np.bincount(labels)
+    here = np.repeat(np.arange(len(labels)), counts[labels])
+    within = np.arange(len(here)) - np.searchsorted(here, here)
+    return here, order[(np.cumsum(counts) - counts)[labels[here]] + within]
+
+
+def unit(vectors: Array) -> Array:
+    """Scaled to length 1."""
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

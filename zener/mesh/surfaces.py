@@ -1,0 +1,179 @@
+"""The smooth curves and surfaces that a boundary of flat facets stands for.
+
+Creases part the boundary into patches, each flat or curved. A curved patch has a normal at each
+vertex, and each of its edges becomes the arc that fits the normals at its ends. In 3D the rim of a
+patch is a curve in its own right, so that of a flat patch stays in its plane.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from zener.mesh.bulges import Bulges
+from zener.mesh.contents import Integers
+from zener.mesh.geometry import sides, signed_volumes
+from zener.mesh.maps import Array
+from zener.mesh.normals import smooth_normals, unit
+from zener.mesh.simplices.checks import components
+from zener.mesh.simplices.tables import Facets, among
+
+_CORNER = math.radians(30.01)
+_LEVEL = 1e-3  # radians; a file with six digits tilts its facets by as much
+_PLAIN = math.radians(0.5)  # the stress at a vertex is off by some such part of itself
+_WIDER = 4  # a patch that is so many times larger than all its neighbours is no part of their curve
+
+
+class Surface:
+    """Segments or triangles, with sorted corners and `directions` that all turn the same way.
+
+    Those are the normals of triangles, and the tangents of segments. The corners that meet at a
+    vertex with no crease between them have the same number in `fans`.
+    """
+
+    def __init__(self, vertices: Array, facets: Integers, directions: Array) -> None:
+        self.vertices, self.facets, self.directions = vertices, facets, directions
+        self._width = facets.shape[1]
+        self._sides = Facets(facets)
+        hinges, ends = self._sides.pairs, self._sides.corners
+        hinges = hinges[~among(ends[hinges[:, 0]], ends[self._sides.crowded])]
+        angles = _angles(*directions[hinges.T // self._width])
+        hinges, angles = hinges[angles < _CORNER], angles[angles < _CORNER]
+        self.flat = self._flat(hinges, angles)
+        joined = (angles < _LEVEL) | ~self.flat[hinges // self._width].any(axis=1)
+        self._hinges, self._angles = hinges[joined], angles[joined]
+        self.fans = self._fans(self._hinges)
+
+    @classmethod
+    def around(cls, vertices: Array, cells: Integers) -> "Surface":
+        """The boundary of these cells, whose corners are sorted."""
+        facets = Facets(cells)
+        cell, side = np.divmod(facets.exterior, cells.shape[1])
+        facing = np.sign(signed_volumes(vertices[cells[cell]])) * (-1) ** side
+        spans = np.diff(vertices[facets.outline], axis=1).swapaxes(0, 1)
+        directions = spans[0] if len(spans) == 1 else np.cross(*spans)
+        return cls(vertices, facets.outline, facing[:, None] * unit(directions))
+
+    def faceted(self) -> Integers:
+        """The facets that plainly stand for a curve: it has several corners, none negligible."""
+        pairs = self._hinges // self._width
+        patch, plain = components(len(self.facets), pairs), pairs[self._angles > _PLAIN]
+        several = np.bincount(patch[plain[:, 0]], minlength=len(patch))[patch] > 1
+        touched = np.isin(self.fans, self.fans[np.unique(plain)]).any(axis=1)
+        return self.facets[several & touched]
+
+    def arcs(self) -> Array:
+        """Of segments, the offset of the middle of each."""
+        corners = self.vertices[self.facets]
+        points, tangents, inward = np.zeros((3, self.fans.max() + 1, 3))
+        d, links = corners.shape[2], self.fans[~self.flat]
+        points[self.fans, :d] = corners
+        tangents[self.fans, :d] = smooth_normals(corners, self.directions, self.fans)
+        np.add.at(inward, links, points[links[:, ::-1]] - points[links])
+        across = unit(np.cross(tangents, inward) + 1e-100)
+        frames = np.stack([tangents, across, np.cross(across, tangents)], axis=1)
+        slopes, misfits = _quadrics(points, frames, links, 7)
+        tangents = unit(tangents + slopes[:, :1] * (misfits < _LEVEL**2) * frames[:, 2])
+        return -_arcs(corners, tangents[self.fans, :d]) * ~self.flat[:, None]
+
+    def bulges(self, known: Bulges) -> Bulges:
+        """Those that are known, and those of its other edges."""
+        if self._width == 2:
+            return known.extended(self.facets, self.arcs())
+        ends, slots = self._sides.corners, self._slots(np.arange(self.facets.size))
+        fans, flat = self.fans.ravel()[slots], self.flat.repeat(3)
+        rim = np.setdiff1d(np.arange(len(ends)), self._hinges)
+        vertex = np.empty(fans.max() + 1, int)
+        vertex[fans] = ends
+        if len(rim):
+            start, end = self.vertices[ends[rim].T]
+            turn = np.cross(end - start, self.vertices[self.facets.ravel()[rim]] - start)
+            sense = np.sign((turn * self.directions[rim // 3]).sum(axis=1, keepdims=True))
+            arcs = Surface(
+                self.vertices[vertex], np.sort(fans[rim]), sense * unit(end - start)
+            ).arcs()
+            between = ends[self._sides.pairs[flat[self._sides.pairs].all(axis=1), 0]]
+            known = known.extended(between, np.zeros((len(between), 3)))
+            known = known.extended(ends[rim[flat[rim]]], arcs[flat[rim]]).extended(ends[rim], arcs)
+        normals = np.empty((len(vertex), 3))
+        normals[self.fans] = smooth_normals(self.vertices[self.facets], self.directions, self.fans)
+        frames = np.linalg.svd(normals[:, None]).Vh[:, ::-1]
+        frames[:, 2] = normals
+        slopes, _ = _quadrics(self.vertices[vertex], frames, fans[~flat], 14)
+        normals = unit(normals - (slopes[:, None] @ frames[:, :2])[:, 0])
+        return known.extended(ends, _arcs(self.vertices[ends], normals[fans]) * ~flat[:, None])
+
+    def _slots(self, numbers: Integers) -> Integers:
+        """Where the corners of these sides are in `facets.ravel()`."""
+        facet, side = np.divmod(numbers, self._width)
+        return facet[..., None] * self._width + sides(self._width - 1)[side]
+
+    def _fans(self, hinges: Integers) -> Integers:
+        links = self._slots(hinges).mT.reshape(-1, 2)
+        return components(self.facets.size, links).reshape(self.facets.shape)
+
+    def _flat(self, hinges: Integers, angles: Array) -> NDArray[np.bool_]:
+        """Facets in one plane may be a flat side, or only a strip along a cylinder."""
+        fans, corners = self._fans(hinges), self.vertices[self.facets]
+        plane = components(len(fans), hinges[angles < _LEVEL] // self._width)
+        bends, angles = hinges[angles >= _LEVEL], angles[angles >= _LEVEL]
+        creases = np.setdiff1d(np.arange(fans.size), hinges)
+        bent, cut = (np.isin(fans, fans.ravel()[self._slots(s)]) for s in (bends, creases))
+        flat = plane[(~bent & ~cut).any(axis=1) | ~bent.any(axis=1)].tolist()
+        # A side that is one facet wide is flat if it is large, or the tangent of an arc beside it.
+        areas = np.bincount(plane, Bulges().measures(self.vertices, self.facets))
+        largest = np.zeros(len(areas))
+        smooth = smooth_normals(corners, self.directions, fans).reshape(fans.size, -1)
+        for mine, other in bends.T, bends.T[::-1]:
+            here, there = plane[mine // self._width], plane[other // self._width]
+            np.maximum.at(largest, here, areas[there])
+            chord, far = self.directions[other // self._width], smooth[other]
+            near = 2 * (far * chord).sum(axis=1, keepdims=True) * chord - far
+            tangent = _angles(near, self.directions[mine // self._width]) < 0.01 * angles
+            flat += here[tangent & (np.bincount(plane)[here] >= self._width - 1)].tolist()
+        return np.isin(plane, flat) | (areas > _WIDER * largest)[plane]
+
+
+def _angles(one: Array, other: Array) -> Array:
+    return 2 * np.arcsin((np.linalg.norm(one - other, axis=-1) / 2).clip(max=1))
+
+
+def _arcs(ends: Array, normals: Array) -> Array:
+    """The offsets of edges that have these normals at their ends: exact on a circle or a helix."""
+    chords = ends[:, 1] - ends[:, 0]
+    offsets = np.diff(normals @ chords[:, :, None] * normals, axis=1)[:, 0]
+    offsets -= (offsets * unit(chords)).sum(axis=1, keepdims=True) * unit(chords)
+    cosines = np.cos(_angles(normals[:, 0], normals[:, 1]) / 2).clip(min=0.8)[:, None]
+    return offsets / (4 * cosines * (1 + cosines))
+
+
+def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tuple[Array, Array]:
+    """The slopes of the quadric through each point that fits those nearby, and its squared misfit.
+
+    The rows of each frame are two tangents and the normal, as far as they are known.
+    """
+    count = len(points)
+    step = coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count)).tocsr()
+    step = (step + step.T).astype(bool)
+    reach = step + step @ step
+    for _ in range(3):
+        reach = reach + (reach @ step).multiply((reach.sum(axis=1) < wanted)[:, None])
+    here, there = reach.nonzero()
+    here, there = here[here != there], there[here != there]
+    local = np.einsum("nij,nj->in", frames[here], points[there] - points[here])
+    distances, nearest = np.linalg.norm(local, axis=0), np.full(count, np.inf)
+    np.minimum.at(nearest, here, distances)
+    x, y, z = local / nearest[here]
+    terms = np.array([x, y, x * x + z * z, 2**0.5 * x * y, y * y + z * z, x * z, y * z, z * z, z])
+    terms *= (nearest[here] / distances) ** 2
+    products = np.array([[np.bincount(here, a * b, count) for a in terms] for b in terms]).T
+    misfit = np.zeros((count, 1))
+    for _ in range(2):  # Five terms fit a cylinder. The others are held back unless they fit well.
+        penalty = np.repeat([1e-12, 1e-8, 1e-6], [2, 3, 3]) + 100 * misfit * (np.arange(8) > 4)
+        matrix, right = products[:, :8, :8] + penalty[:, None] * np.eye(8), products[:, :8, 8]
+        fit = np.linalg.solve(matrix, right[..., None])[..., 0]
+        misfit = abs(
+            products[:, 8, 8:] - (fit * (right + penalty * fit)).sum(axis=1, keepdims=True)
+        )
+    return fit[:, :2] * (np.hypot(*fit[:, :2].T)[:, None] < math.tan(_CORNER)), misfit
