@@ -1,6 +1,8 @@
 """The errors that zener raises on purpose, and the checks of single numbers."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from numbers import Integral, Real
 
 
@@ -22,6 +24,15 @@ class ToleranceError(SolverError):
 
 class Notice(UserWarning):
     """Something that zener did to the input unasked, and that is usually what was meant."""
+
+
+@contextmanager
+def blame(place: object) -> Iterator[None]:
+    """Put a file name or a key before each line of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
 
 
 def finite(name: str, value: object) -> float:

@@ -150,6 +150,14 @@ def test_a_burgers_bar_creeps_as_its_closed_form(rest, cli):
     cli("run", "case.toml", "-o", "out", "--resume")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("end", "warns"), [("1e6", False), ("1e8", True)])
+def test_an_incompressible_solid_that_flows_for_too_long_gets_a_warning(end, warns, cli):
+    case = BURGERS.replace("end = 10, step = 0.05", f"end = {end}, step = 1, tolerance = 1e-4")
+    Path("case.toml").write_text(f"{case}poisson = 0.5")
+    assert ("round-off may spoil long steps" in cli("check", "case.toml")) == warns
+
+
 @pytest.mark.parametrize(
     ("rest", "message"),
     [

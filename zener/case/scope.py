@@ -1,27 +1,17 @@
-"""What the keys of a case are evaluated in, and how an error comes to name its key."""
+"""What the keys of a case are evaluated in."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from firedrake import MeshGeometry, SpatialCoordinate
 
 from zener.case.formulas import COMMA_HINT, Formula
-from zener.errors import InputError
+from zener.errors import InputError, blame
 from zener.mesh.locate import onto_mesh
 from zener.mesh.parts import Region, region_cells
 from zener.model.expressions import Pure, symbolic_time
 from zener.model.tables import Table
-
-
-@contextmanager
-def blame(place: object) -> Iterator[None]:
-    """Put a file name or a key before each line of an InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError("\n".join(f"{place}: {line}" for line in str(error).split("\n"))) from None
 
 
 def beside(case: Path, name: str) -> Path:

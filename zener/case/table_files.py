@@ -1,4 +1,6 @@
-"""Two columns of numbers, as a spreadsheet or a test rig saves them."""
+"""Columns of numbers, as a spreadsheet or a test rig saves them."""
+
+from __future__ import annotations
 
 import csv
 import math
@@ -6,13 +8,15 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from zener.case.scope import blame
-from zener.errors import InputError, Notice, counting
-from zener.model.tables import Table
+from zener.errors import InputError, Notice, blame, counting
 from zener.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from zener.model.tables import Table
 
 LARGEST_FILE = 64 * 1024**2
 _SEPARATORS = "\t;,| "
@@ -53,25 +57,34 @@ def read_table(
     `columns` picks two of more, counting from 1. `decimal` is "." or ",", for a file that does not
     show which it uses. A file that can be read in two ways is refused, with the line.
     """
+    from zener.model.tables import Table  # noqa: PLC0415  (`zener fit` needs no Firedrake)
+
+    with blame(path):
+        _, rows = read_rows(path, 2, columns, decimal)
+        for (_, before), (line, point) in pairwise(rows.items()):
+            if point[0] < before[0]:
+                raise InputError(
+                    f"line {line}: the first column goes backwards, from {before[0]:.12g} to "
+                    f"{point[0]:.12g}; sort the rows by it"
+                )
+        return Table([*rows.values()])
+
+
+def read_rows(
+    path: str | os.PathLike[str], width: int, columns: Sequence[int] | None, decimal: str | None
+) -> tuple[list[list[str]], dict[int, list[float]]]:
+    """The cells of the headers, and by the number of its line each row of `width` numbers."""
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", got {decimal!r}')
     picked = [counting("each of columns", column) - 1 for column in columns or ()]
-    with blame(path):
-        lines = _lines(Path(path))
-        separator = max(_SEPARATORS, key=lambda s: _score(lines, s, picked))
-        rows = _data(list(_rows(lines, separator, picked)), lines, path)
-        _check_remarks(_take_remarks(rows, lines), separator, path)
-        mark = decimal or _decimal_mark(rows, separator)
-        points: list[list[float]] = []
-        for line, cells in rows:
-            point = [_value(cell, mark, line) for cell in cells]
-            if points and point[0] < points[-1][0]:
-                raise InputError(
-                    f"line {line}: the first column goes backwards, from {points[-1][0]:.12g} to "
-                    f"{point[0]:.12g}; sort the rows by it"
-                )
-            points.append(point)
-        return Table(points)
+    lines = _lines(Path(path))
+    separator = max(_SEPARATORS, key=lambda s: _score(lines, s, picked))
+    rows = _data(list(_rows(lines, separator, picked)), lines, path)
+    _check_remarks(_take_remarks(rows, lines, width), separator, path)
+    mark = decimal or _decimal_mark(rows, separator)
+    above = [line.lstrip("#%! ") for line in lines[: rows[0][0] - 1]]
+    headers = [cells for _, cells in _rows(above, separator, picked * (separator != " "))]
+    return headers, {line: [_value(cell, mark, line) for cell in cells] for line, cells in rows}
 
 
 def _lines(path: Path) -> list[str]:
@@ -146,24 +159,24 @@ def _is_spoilt(cells: list[str]) -> bool:
     return bool(_MEASURES.match(";".join(cells)))
 
 
-def _take_remarks(rows: list[Row], lines: list[str]) -> list[Row]:
-    """Leave two cells in each row, and give the text that followed them."""
+def _take_remarks(rows: list[Row], lines: list[str], width: int) -> list[Row]:
+    """Leave `width` cells in each row, and give the text that followed them."""
     remarks = []
     for line, cells in rows:
         cells[:] = filter(None, cells)
         words: list[str] = []
-        while len(cells) > 2 and not _is_number(cells[-1]) and not cells[-1][0].isdigit():
+        while len(cells) > width and not _is_number(cells[-1]) and not cells[-1][0].isdigit():
             words.insert(0, cells.pop())
         if words and not words[0].startswith(("#", "!", "//")):
             remarks.append((line, words))
-        if len(cells) != 2:
+        if len(cells) != width:
             advice = (
-                "; pick two with columns = [1, 2], or if a comma is a decimal comma, "
-                "separate the columns by semicolons"
+                f"; pick {width} with columns = {[*range(1, 1 + width)]}, or if a comma is a "
+                "decimal comma, separate the columns by semicolons"
             )
             raise InputError(
-                f"line {line} has {len(cells)} value(s) in place of two: "
-                f"{lines[line - 1][:80]!r}{advice * (len(cells) > 2)}"
+                f"line {line} has {len(cells)} value(s) in place of {width}: "
+                f"{lines[line - 1][:80]!r}{advice * (len(cells) > width)}"
             )
     return remarks
 

@@ -4,6 +4,7 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -17,6 +18,14 @@ _PATH = click.Path(path_type=Path)
 _IGNORE_MEMORY = click.option(
     "--ignore-memory", is_flag=True, help="Go on even if the estimate exceeds the free memory."
 )
+
+
+def _one_of(*choices: str) -> click.Choice:
+    return click.Choice(choices, case_sensitive=False)
+
+
+def _whole_numbers(text: str) -> list[int]:
+    return [int(part) for part in text.strip("[]").split(",")]
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -67,7 +76,7 @@ def check(case: Path, draw: Path | None, ignore_memory: bool) -> None:
 @click.argument("name", type=_PATH)
 @click.option(
     "--example",
-    type=click.Choice(EXAMPLES, case_sensitive=False),
+    type=_one_of(*EXAMPLES),
     default=EXAMPLES[0],
     show_default=True,
 )
@@ -75,6 +84,31 @@ def new(name: Path, example: str) -> None:
     """Write a commented example to NAME.toml."""
     with reported():
         write_example(name, example)
+
+
+@main.command()
+@click.argument("file", type=_PATH)
+@click.option("--kind", type=_one_of("relaxation", "creep", "dynamic"), required=True)
+@click.option("--modulus", type=_one_of("young", "shear"), required=True, help="What was measured.")
+@click.option("--poisson", type=float, required=True, help="The instantaneous Poisson's ratio.")
+@click.option("--plot", type=_PATH, metavar="FILE.png", help="Draw the data and the fit.")
+@click.option("--angular", is_flag=True, help="The frequencies are in rad/s, not in Hz.")
+@click.option("--columns", type=_whole_numbers, metavar="1,3", help="Which to read, from 1.")
+@click.option("--decimal", type=_one_of(".", ","), help="The decimal mark, if it is in doubt.")
+def fit(file: Path, plot: Path | None, **options: Any) -> None:
+    """Fit a Prony series to the table in FILE, and print it as a [[material]].
+
+    The columns are the time and the modulus for relaxation, the time and the compliance for creep,
+    or the frequency and the storage and loss moduli for dynamic data.
+    """
+    with reported():
+        from zener.case.fit import fit_prony
+
+        found = fit_prony(file, **options)
+        if plot:
+            found.plot(plot)
+        say(found.toml())
+        say(str(found), err=True)
 
 
 @main.command()

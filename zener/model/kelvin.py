@@ -49,7 +49,7 @@ def maxwell_form(
             if not varies(incompressible) and incompressible:
                 warnings.warn(NEARLY_INCOMPRESSIBLE, Notice, stacklevel=3)
             incompressible = False
-        found = derive(_prony_series, own, dashpots[kind], *chain)
+        found = derive(prony_series, own, dashpots[kind], *chain)
         relaxed.append(derive(getitem, found, 0))
         for slot in range(len(chain) // 2 + (dashpots[kind] is not None)):
             modulus, time = (derive(getitem, found, 2 * slot + part) for part in (1, 2))
@@ -77,7 +77,7 @@ def _element(element: KelvinElement, name: str) -> tuple[Scalar, Scalar, Scalar]
     return bulk, shear, values["tau"]
 
 
-def _prony_series(modulus: Any, viscosity: Any, *chain: Any) -> list[Any]:
+def prony_series(modulus: Any, viscosity: Any, *chain: Any) -> list[Any]:
     """From each element's J and τ in turn: the relaxed modulus, and each arm's modulus and time."""
     compliances, times = [1 / modulus, *chain[::2]], [0.0, *chain[1::2]]
     relaxed = 1 / sum(compliances)

@@ -114,6 +114,7 @@ def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:
     for time in times if boundary.supports.overlap else ():
         boundary.supports.displacement(time)
     if not inertia:
+        _warn_of_round_off(space, end_time)
         motions = RigidMotions(space)
         for time in times if motions.any else ():
             require_balance(motions, *_loads(space, time))
@@ -128,6 +129,18 @@ def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:
                 "gives way without end. Balance the load with a prestress, or hold the body",
                 stacklevel=3,
             )
+
+
+def _warn_of_round_off(space: Discretisation, end_time: float) -> None:
+    """A solid that flows in shear alone comes ever nearer to being incompressible."""
+    stiffness = space.medium.stiffness(1 / (1 + end_time / space.medium.relaxation_times))
+    ratio = space.comm.allreduce((stiffness[:, 0, 0] / stiffness[:, 1, 1]).max(), max)
+    if ratio > 1e12:
+        warnings.warn(
+            f"over this run a material is {ratio:.0e} times as stiff in bulk as in shear, so "
+            "round-off may spoil long steps. Give it a finite, smaller bulk modulus",
+            stacklevel=4,
+        )
 
 
 def warn_of_hidden_changes(
