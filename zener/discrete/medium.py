@@ -28,6 +28,12 @@ class Medium:
         self.material, self.density = found.material, found.density
         self.relaxed, self.arms = found.relaxed, found.arms
         self.relaxation_times, self.out_of_plane = found.relaxation_times, found.out_of_plane
+        self.across, self.expansion = found.across, found.expansion
+        # The relaxation times are those of time 0. A shift that changes gives a run others too.
+        self.given_times, self.times_met = (
+            self.relaxation_times / found.shift,
+            self.relaxation_times[None],
+        )
         self.arm_count = len(self.arms)
 
     @cached_property

@@ -5,20 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from firedrake import MeshGeometry
+from firedrake import Constant, MeshGeometry, SpatialCoordinate
 from numpy.typing import NDArray
 from ufl.classes import Condition, Expr
 
 from zener.errors import InputError, Notice
 from zener.mesh.cover import Cover, jump_inside
-from zener.mesh.fields import Simplices
+from zener.mesh.fields import Simplices, in_space
 from zener.mesh.parts import at_cell_centres, cell_vertices
 from zener.model import voigt
 from zener.model.materials import Material
 from zener.model.plane_stress import plane_stress
 from zener.model.problem import Problem
 from zener.model.stiffness import NEARLY_INCOMPRESSIBLE
-from zener.model.varying import CellError, Known, above_zero, evaluate, expressions
+from zener.model.varying import CellError, Known, above_zero, checked, evaluate, expressions
 from zener.model.voigt import Array
 
 _BATCH = 4096  # groups at a time, whose matrices then stay in the processor's cache
@@ -39,13 +39,16 @@ class Coefficients:
     arms: Array  # (arms, groups, d², d²)
     relaxation_times: Array  # (arms, groups)
     out_of_plane: Array  # (1 + arms, groups, 4): each spring's σ_zz from a plane strain, or NaN
+    across: Array  # (1 + arms, groups): each spring's σ_zz from a strain ε_zz
+    expansion: Array
+    shift: Array  # the factor of the temperature at time 0, which `relaxation_times` include
 
 
 def coefficients(problem: Problem) -> Coefficients:
     """Evaluate and check the materials at the centres of the cells. Collective."""
     mesh, owner, d = problem.mesh, problem.material_of_cell, problem.dimension
     samples = [
-        _Samples(material.in_dimension(d, problem.plane), mesh, np.flatnonzero(owner == index))
+        _Samples(material.in_dimension(d, problem.plane), problem, np.flatnonzero(owner == index))
         for index, (_, material) in enumerate(problem.regions)
     ]
     counts = [len(sample.first_cells) for sample in samples]
@@ -60,6 +63,9 @@ def coefficients(problem: Problem) -> Coefficients:
         arms=np.zeros((arms, groups, size, size)),
         relaxation_times=np.ones((arms, groups)),
         out_of_plane=np.zeros((1 + arms, groups, 4)),
+        across=np.zeros((1 + arms, groups)),
+        expansion=np.zeros(groups),
+        shift=np.ones(groups),
     )
     for index, sample in enumerate(samples):
         offset, fault, rigid = sum(counts[:index]), None, False
@@ -69,6 +75,8 @@ def coefficients(problem: Problem) -> Coefficients:
             known: Known = {key: values[start:end] for key, values in sample.values.items()}
             try:
                 _fill(found, slice(offset + start, offset + end), sample.material, known, problem)
+                if problem.temperature:
+                    _heat(found, slice(offset + start, offset + end), sample, known, problem)
                 rigid |= bool(np.any(evaluate(sample.material.incompressible, known)))
             except InputError as error:
                 fault = str(error), sample.first_cells[start + getattr(error, "index", 0)]
@@ -102,16 +110,22 @@ def warn_of_cut_cells(problem: Problem) -> None:
 
 def _expressions(material: Material) -> list[Expr]:
     data = [spring.voigt for spring in material.springs]
-    data += [material.density, *(arm.relaxation_time for arm in material.arms)]
+    data += [material.density, material.expansion, *(arm.relaxation_time for arm in material.arms)]
     return [*{id(expression): expression for expression in expressions(*data)}.values()]
 
 
 class _Samples:
     """The expressions of a material in its cells, which are grouped by equal values."""
 
-    def __init__(self, material: Material, mesh: MeshGeometry, cells: NDArray[np.intp]) -> None:
+    def __init__(self, material: Material, problem: Problem, cells: NDArray[np.intp]) -> None:
         self.material, self.cells = material, cells
-        distinct = {id(expression): expression for expression in _expressions(material)}
+        mesh, found, given = problem.mesh, _expressions(material), problem.temperature
+        self.temperature = given.at(Constant(0.0)) if given and material.shift else None
+        if given and self.temperature is not None:
+            found.append(self.temperature)
+            if given.may_change and in_space(self.temperature):  # any two cells may come to differ
+                found += [*SpatialCoordinate(mesh)]
+        distinct = {id(expression): expression for expression in found}
         columns = [at_cell_centres(mesh, expression)[cells] for expression in distinct.values()]
         order = np.lexsort(columns[::-1]) if columns else np.arange(len(cells))
         new = np.arange(len(cells)) == 0
@@ -153,6 +167,27 @@ def _fill(
             voigt.revolved(matrix) if problem.axisymmetric else voigt.tensor(matrix, d),
             voigt.out_of_plane(matrix),
         )
+
+
+def _heat(
+    found: Coefficients, part: slice, sample: _Samples, known: Known, problem: Problem
+) -> None:
+    material = sample.material
+    found.expansion[part] = evaluate(checked("expansion", material.expansion), known)
+    if material.expands and problem.dimension == 2 and problem.plane == "strain":
+        for slot, spring in enumerate(material.springs):
+            if (matrix := evaluate(spring.voigt, known)).shape[-1] == 3:
+                raise InputError(
+                    "an expansion in plane strain needs the stiffness across the plane, which a "
+                    "3 x 3 Voigt matrix lacks; give the 6 x 6 matrix"
+                )
+            found.across[slot, part] = matrix[..., 2, 2]
+    if material.shift and material.arms:
+        try:
+            found.shift[part] = material.shift(evaluate(sample.temperature, known))
+        except CellError as error:
+            raise CellError(f"at t = 0 {error}", error.index) from None
+        found.relaxation_times[:, part] *= found.shift[part]
 
 
 def _refuse(mesh: MeshGeometry, index: int, fault: tuple[str, int] | None) -> None:

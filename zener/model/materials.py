@@ -16,7 +16,8 @@ from zener.errors import InputError, Notice, finite, positive
 from zener.model import attenuation, voigt
 from zener.model.kelvin import KelvinElement, maxwell_form
 from zener.model.stiffness import Stiffness, any_incompressible, combine
-from zener.model.varying import Scalar, above_zero, derive, not_negative, require, varies
+from zener.model.temperature import Shift
+from zener.model.varying import Scalar, above_zero, checked, derive, not_negative, require, varies
 from zener.model.voigt import Array
 
 Pair = tuple[Array, Array]
@@ -47,18 +48,26 @@ class Material:
     """A solid of this density and relaxed (long-term) stiffness C. With no arms it is elastic.
 
     C may be semi-definite, for a solid that flows, if C + Σ E is definite. The density may be an
-    expression in space, or None for a simulation without inertia.
+    expression in space, or None for a simulation without inertia. `with_temperature` describes
+    `expansion` and `shift`.
     """
 
     density: Scalar
     stiffness: Stiffness
     arms: Sequence[Arm] = ()
+    expansion: Scalar = field(default=0.0, kw_only=True)
+    shift: Shift | None = field(default=None, kw_only=True)
     _refit: Callable[[int], Material] | None = field(default=None, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.density is not None:
             above_zero("density", self.density)
         _require_stiffness(self.stiffness)
+        checked("expansion", self.expansion)
+        if not isinstance(self.shift, Shift | None):
+            raise InputError(
+                f"shift must be a zener.Shift, such as Shift.wlf(…), got {self.shift!r}"
+            )
         object.__setattr__(self, "arms", _checked_arms(self.arms))
         if varies(self.incompressible) or self.incompressible:
             self._keep_volume()
@@ -200,6 +209,21 @@ class Material:
 
         return fitted(2)
 
+    def with_temperature(self, *, expansion: Scalar = 0.0, shift: Shift | None = None) -> Material:
+        """This material, responding to the temperature of the problem.
+
+        Args:
+            expansion: The linear coefficient α, per degree. The thermal strain is α (T - reference)
+                in all three directions. It may vary in space, as the moduli may.
+            shift: The factor by which the temperature multiplies every time of the material.
+        """
+        return replace(self, expansion=expansion, shift=shift)
+
+    @property
+    def expands(self) -> bool:
+        """Whether it has a thermal strain."""
+        return varies(self.expansion) or self.expansion != 0
+
     @property
     def unrelaxed(self) -> Stiffness:
         """The instantaneous stiffness D = C + Σ E."""
@@ -220,7 +244,10 @@ class Material:
 
         Plane stress and axisymmetry take the fit for 3D.
         """
-        return self._refit(dimension if plane == "strain" else 3) if self._refit else self
+        if not self._refit:
+            return self
+        fitted = self._refit(dimension if plane == "strain" else 3)
+        return fitted.with_temperature(expansion=self.expansion, shift=self.shift)
 
     def check(self, dimension: int, plane: str = "strain") -> None:
         """Refuse a material that cannot be used in this dimension, and in 2D with this `plane`."""

@@ -1,6 +1,7 @@
 """The initial-boundary value problem ρ u'' - div σ = f for a viscoelastic solid."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -24,6 +25,7 @@ from zener.mesh.parts import (
 from zener.model.conditions import Condition, Source, SurfaceLoad
 from zener.model.expressions import Data
 from zener.model.materials import Material
+from zener.model.temperature import Temperature
 
 Materials = Material | Mapping[Region, Material] | Sequence[tuple[Region, Material]]
 
@@ -42,7 +44,8 @@ class Problem:
     `body_force` is per unit volume. The solid starts at rest by default, and its stress starts at
     D ε(`initial_displacement`) unless `initial_stress` is given. `prestress` adds to that, and
     never relaxes. `interface_stress` is a tensor whose jumps in traction between materials are
-    imposed on σ, as in the paper's Table 3.
+    imposed on σ, as in the paper's Table 3. `temperature` acts on the materials that have an
+    expansion or a shift. If it differs from its reference at time 0, it acts at once.
 
     In 2D, `plane` is "strain", "stress" or "axisymmetric". In axisymmetry x is the radius, y runs
     along the axis, and σ_zz is the hoop stress. Point forces, reactions and energies are for the
@@ -62,6 +65,7 @@ class Problem:
     prestress: Data = None
     plane: str = "strain"
     thickness: float = 1.0
+    temperature: Temperature | None = None
 
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
@@ -72,6 +76,7 @@ class Problem:
                 material.check(self.dimension, self.plane)
             except InputError as error:
                 raise InputError(f"material {number}: {error}") from None
+        self._check_temperature()
         self.material_of_cell  # noqa: B018  (computing it checks the regions)
         if not _is_list_of(self.boundaries, Condition):
             raise InputError(f"boundaries must be a list of conditions, got {self.boundaries!r}")
@@ -144,6 +149,27 @@ class Problem:
             raise InputError(
                 f"the mesh crosses the axis, and reaches {spelled(np.array(nearest))}. In "
                 "axisymmetry x is the radius and y is the axis, so mesh only the half with x >= 0"
+            )
+
+    def _check_temperature(self) -> None:
+        given, materials = self.temperature, [material for _, material in self.regions]
+        if not isinstance(given, Temperature | None):
+            raise InputError(f"temperature must be a zener.Temperature, got {given!r}")
+        for number, material in enumerate(materials, 1):
+            if not given and (material.expands or material.shift):
+                what = "a shift" if material.shift else "an expansion"
+                message = f"material {number} has {what}, which does nothing without a temperature"
+                warnings.warn(message, stacklevel=4)
+            if given and material.expands and given.reference is None:
+                raise InputError(
+                    f"the expansion of material {number} needs the temperature's reference, at "
+                    "which there is no thermal strain"
+                )
+        if given and not any(m.expands or (m.shift and m.arms) for m in materials):
+            warnings.warn(
+                "the temperature does nothing, as no material has an expansion, or relaxes and has "
+                "a shift",
+                stacklevel=4,
             )
 
     def _refuse(self, cells: NDArray[np.bool_], fault: str) -> None:
