@@ -39,6 +39,7 @@ from ufl import (
     as_tensor,
     as_vector,
     curl,
+    diag,
     div,
     dot,
     ds,
@@ -331,9 +332,19 @@ def traction_jump(stress: Expr, mesh: MeshGeometry) -> Expr:
     return jump(stress, FacetNormal(mesh))
 
 
+def foundation(stiffness: Expr, facet_displacement: Expr, test: Expr, measure: Measure) -> Form:
+    """<K λ, μ>, where σ n = g - K u."""
+    return inner(dot(stiffness, facet_displacement), test) * measure
+
+
+def foundation_stiffness(spring: Expr, mesh: MeshGeometry) -> Expr:
+    """K = k n ⊗ n for a scalar k, and the diagonal matrix of a vector."""
+    return diag(spring) if spring.ufl_shape else spring * outer(*[FacetNormal(mesh)] * 2)
+
+
 def dashpot(impedance: Expr, facet_velocity: Expr, test: Expr) -> Form:
-    """<Z λ', μ>, where σ n = -Z u'."""
-    return inner(dot(impedance, facet_velocity), test) * ds
+    """<Z λ', μ>, where σ n = -Z u': a foundation that resists the velocity."""
+    return foundation(impedance, facet_velocity, test, ds)
 
 
 def moments(data: Expr, test: Expr, measure: Measure) -> Form:
@@ -417,8 +428,8 @@ def stage(
                   (f + div (σ + dσ), v) - (ρ (du / h - u') / h, v) = 0
                                                      (s, σ + dσ) = 0
 
-    The fourth, -<μ, (σ + dσ) n>, is summed over the cells with the surface loads and the dashpots.
-    That makes the tractions continuous, and gives them their values on the boundary.
+    The fourth, -<μ, (σ + dσ) n>, is summed over the cells with the surface loads, the dashpots and
+    the foundation. That makes the tractions continuous, and gives them their boundary values.
 
     The terms with div and with n are integrals over the straight cell, of the `nominal_stress` of
     σ and of τ. So is that with f, which is per volume of the straight cell.

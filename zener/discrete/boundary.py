@@ -16,6 +16,7 @@ from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.basis import node_places
 from zener.discrete.cells import by_node
 from zener.discrete.facets import Facets
+from zener.discrete.foundation import Foundation, checked_stiffness
 from zener.discrete.layer import Layer
 from zener.discrete.loading.loads import Load, When
 from zener.discrete.operators.assembly import CellAssembler
@@ -29,8 +30,10 @@ from zener.model.conditions import (
     Absorbing,
     Condition,
     Displacement,
+    Force,
     Pressure,
     Roller,
+    Spring,
     SurfaceLoad,
     describe,
 )
@@ -50,8 +53,9 @@ class Boundary:
         problem, cells, facets, medium = spaces.problem, spaces.cells, spaces.facets, spaces.medium
         d = problem.dimension
         self._cells, self._degree, self._medium = cells, spaces.degree, medium
-        self._geometry = spaces.geometry
+        self._geometry, self._extent = spaces.geometry, problem.extent
         self._test, self.mass = TestFunction(facets.space), facets.mass
+        self._trial = TrialFunction(facets.space)
         to_layer = facets.differ(layer.inside.astype(int)) & ~layer.inside[:, None]
         carries_data = facets.exterior | to_layer
         if problem.interface_stress is not None:
@@ -89,6 +93,7 @@ class Boundary:
             if isinstance(condition, SurfaceLoad):
                 self._add_traction(condition, chosen, cover)
         self.dashpots = self._dashpots(impedances, impedance)
+        self.foundation = self._foundation(conditions, layer)
         self.losing: Mask = self.absorbing | to_layer[slots]
         self._refuse_conflicts(conditions)
         if problem.interface_stress is not None:
@@ -199,6 +204,12 @@ class Boundary:
         if isinstance(condition, Pressure):
             value = formulation.pressure_traction(as_expression(name, value, ()), self._cells.mesh)
         value = as_expression(name, value, self.shape[-1:])
+        if isinstance(condition, Force):
+            if ufl.domain.extract_domains(value):
+                raise InputError(f"{name} is a total, and cannot vary in space; give a traction")
+            unit = self._load(condition, ufl.unit_vector(0, len(value)), time, chosen, cover)
+            assert unit
+            value *= Constant(1 / self._extent / self._cells.comm.allreduce(unit(0.0).sum()))
         self._tractions += filter(None, [self._load(condition, value, time, chosen, cover)])
 
     def _add_interface(self, problem: Problem) -> None:
@@ -226,26 +237,50 @@ class Boundary:
         return modes * np.sqrt(squares)[..., None, :] @ modes.mT
 
     def _dashpots(self, space: Space, impedance: Array) -> Array:
-        """One side of the cells at a time, since each side of a cell has its own impedance."""
+        cells, coefficient = self._cells, Function(space)
+
+        def assign(chosen: Mask) -> None:
+            by_cell = np.zeros((cells.count, *impedance.shape[1:]))
+            by_cell[self.cell[chosen]] = impedance[chosen]
+            cells.assign(coefficient, by_cell)
+
+        form = formulation.dashpot(coefficient, self._trial, self._test)
+        return self._matrices(form, self.absorbing, assign)[self.absorbing]
+
+    def _foundation(self, conditions: Sequence[tuple[Condition, Mask]], layer: Layer) -> Foundation:
+        mesh, (count, nodes, d) = self._cells.mesh, self.shape
+        matrices = np.zeros((count, nodes * d, nodes * d))
+        for spring, chosen in conditions:
+            if isinstance(spring, Spring):
+                if total(mesh, chosen & layer.inside[self.cell]):
+                    raise InputError(f"{describe(spring)} must end before the matched layer")
+                stiffness = formulation.foundation_stiffness(checked_stiffness(spring, mesh), mesh)
+                arguments = stiffness, self._trial, self._test, self._measure("ds")
+                chosen = chosen & (not isinstance(stiffness, ufl.classes.Zero))
+                matrices += self._matrices(formulation.foundation(*arguments), chosen)
+        return Foundation(matrices)
+
+    def _matrices(
+        self, form: ufl.Form, facets: Mask, prepare: Callable[[Mask], object] = len
+    ) -> Array:
+        """Those of a form on these facets. `prepare` sets its data for each side of the cells."""
         cells, width = self._cells, self.shape[1] * self.shape[2]
         matrices = np.zeros((len(self.cell), width, width))
-        if total(cells.mesh, self.absorbing):
-            coefficient = Function(space)
-            trial = TrialFunction(self._test.function_space())
-            form = self._geometry.over_solid(formulation.dashpot(coefficient, trial, self._test))
-            assembler = CellAssembler(cells, {0: form}, on_true_cells=[0])
+        if total(cells.mesh, facets):
+            assembler = CellAssembler(
+                cells, {0: self._geometry.over_solid(form)}, on_true_cells=[0]
+            )
             for side in range(cells.dimension + 1):
-                chosen, own = self.absorbing & (self.side == side), side * width + np.arange(width)
-                by_cell = np.zeros((cells.count, *impedance.shape[1:]))
-                by_cell[self.cell[chosen]] = impedance[chosen]
-                cells.assign(coefficient, by_cell)
+                chosen, own = facets & (self.side == side), side * width + np.arange(width)
+                prepare(chosen)
                 whole = assembler.matrix(0, self.cell[chosen])
                 matrices[chosen] = whole.columns[:, own[:, None], own].mT[whole.kind]
-        return matrices[self.absorbing]
+        return matrices
 
     def _refuse_conflicts(self, conditions: Sequence[tuple[Condition, Mask]]) -> None:
-        """Loads add up, and `Supports` compares its own members."""
-        for (a, on_a), (b, on_b) in combinations(conditions, 2):
+        """Loads add up, and springs go with anything, and `Supports` compares its own members."""
+        others = [pair for pair in conditions if not isinstance(pair[0], Spring)]
+        for (a, on_a), (b, on_b) in combinations(others, 2):
             clash, absorbing = on_a & on_b, [c for c in (a, b) if isinstance(c, Absorbing)]
             if len(absorbing) == 2:
                 clash &= len({(c.frequency, c.layer) for c in absorbing}) > 1
@@ -256,7 +291,7 @@ class Boundary:
                 raise InputError(
                     f"{describe(a)} and {describe(b)} share facets, and contradict each other "
                     "there: a load needs a direction that is free, and an absorbing facet takes "
-                    "no other condition"
+                    "no other condition but a spring"
                 )
 
 

@@ -61,6 +61,31 @@ class Pressure:
 
 
 @dataclass(frozen=True, eq=False)
+class Force:
+    """A total force, spread evenly over the area of these boundaries.
+
+    `value` is a vector, or a function of time that gives one, and must not vary in space. The area
+    includes the thickness of a plane solid, and in axisymmetry the whole circle.
+    """
+
+    on: Side
+    value: Data
+
+
+@dataclass(frozen=True, eq=False)
+class Spring:
+    """An elastic foundation, which is slack at u = 0, and both pushes and pulls.
+
+    `stiffness` is a force per unit area and unit displacement: a scalar k adds -k (u·n) n to the
+    traction, and a vector adds -k_i u_i along each axis. It may vary in space but not in time, and
+    a negative value is an error. With k = ρ g it is the buoyancy of a free surface.
+    """
+
+    on: Side
+    stiffness: Data
+
+
+@dataclass(frozen=True, eq=False)
 class PointForce:
     """A force at one point (per unit thickness in 2D): numbers, or a function of a float time."""
 
@@ -94,8 +119,8 @@ class Receiver(Sequence[float]):
 
 
 Source = PointForce | PointMoment
-Support = Displacement | Roller | Absorbing
-SurfaceLoad = Traction | Pressure
+Support = Displacement | Roller | Absorbing | Spring
+SurfaceLoad = Traction | Pressure | Force
 Condition = Support | SurfaceLoad
 
 

@@ -62,7 +62,10 @@ class Picture:
         if self.dimension == 3:
             axes.set_axis_off()
         elif self.axisymmetric and x.min() < 2 * np.ptp(x):  # or the axis is too far off to show
-            axes.axvline(0, color="k", ls="-.", lw=1, clip_on=False, label="axis")
+            axes.axvline(0, color="k", ls="-.", lw=1)
+            axes.text(
+                0, 0.02, "axis ", rotation=90, ha="right", transform=axes.get_xaxis_transform()
+            )
             axes.set_xlim(left=-0.06 * x.max())
         inch = 1 / (axes.get_position().width * axes.figure.get_figwidth())
         beside = (1 + 0.15 * inch, 0, 0.18 * inch, 1)

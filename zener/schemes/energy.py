@@ -21,7 +21,8 @@ class Energy:
     """kinetic + stored + dissipated - work stays at its initial value.
 
     `dissipated` is what the dashpots, the absorbing boundaries and the scheme have taken since
-    time 0, and `work` what the loads, the moving supports and a prestress have done.
+    time 0, and `work` what the loads, the moving supports and a prestress have done. `stored`
+    includes the energy of the springs on the boundary.
     """
 
     kinetic: float
@@ -153,7 +154,7 @@ class EnergyAccount:
         sets off a vibration, or a relaxation, that the step cannot resolve.
         """
         space, acting = self._space, self._counted * ~self._space.boundary.losing[:, None, None]
-        tractions = np.array([acting * level.facet_traction for level in levels])
+        tractions = np.array([acting * space.boundary.foundation.load(level) for level in levels])
         forces, excess = [level.force for level in levels], 0.0
         resolved = not self._inertia and time_step <= self._shortest
         if resolved or not self._jumps(tractions):
@@ -178,11 +179,10 @@ class EnergyAccount:
     def _add_work(self, level: Level, moved: Array, facets_moved: Array, weight: float) -> None:
         """That of the loads of `level` over these motions, and what leaves by the boundary."""
         facets_moved = weight * self._counted * facets_moved
-        leaving = ((level.facet_traction - self._lasting) * facets_moved)[
-            self._space.boundary.losing
-        ].sum()
+        load = self._space.boundary.foundation.load(level)
+        leaving = ((load - self._lasting) * facets_moved)[self._space.boundary.losing].sum()
         self._dissipated -= leaving
-        self._work += np.vdot(level.facet_traction, facets_moved) - leaving
+        self._work += np.vdot(load, facets_moved) - leaving
         self._work += weight * self._product(level.force, moved)
         if resistance := self._space.operators.resistance:
             self._dissipated += weight * self._product(resistance.drag(level.velocity), moved)
@@ -192,9 +192,10 @@ class EnergyAccount:
             self._work += (new.prestress_work - old.prestress_work)[self._solid].sum()
 
     def _products(self, levels: Sequence[Level]) -> Array:
-        """Those of the springs. A bed counts with the relaxed one."""
+        """Those of the springs. A bed and a foundation count with the relaxed one."""
         operators = self._space.operators
         products = operators.stress_products(levels, self._solid, rates=False)
+        products[0, 0] += self._space.boundary.foundation.products(levels)
         if operators.resistance:
             moved = [level.displacement for level in levels]
             forces = map(operators.resistance.bed, moved)

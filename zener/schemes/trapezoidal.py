@@ -78,8 +78,10 @@ class Exponential(Scheme):
         velocity = combine(self._velocity, (2, old.velocity))
         if resistance := self._space.operators.resistance:
             force -= resistance.bed(old.displacement)
-        dashpots, traction = self._space.boundary.absorbing, drive.traction
-        traction[dashpots] = 2 * traction[dashpots] - old.facet_traction[dashpots]
+        boundary, traction = self._space.boundary, drive.traction
+        traction[boundary.absorbing] += (traction - boundary.foundation.load(old))[
+            boundary.absorbing
+        ]
         drive = replace(drive, force=force)
         self.stage.solve(old, new, drive, velocity=velocity, relaxing=old.maxwell_stresses)
         new.velocity -= old.velocity
@@ -90,10 +92,11 @@ class Exponential(Scheme):
         own = (boundary.exterior & ~boundary.absorbing & ~layer.inside[boundary.cell])[
             :, None, None
         ]
+        before = np.where(own, boundary.foundation.load(old), boundary.traction(self.time))
         mean = Drive(
             combine(self._force, (0.5, old.force), (0.5, new.force)),
             (old.facet_displacement + drive.displacement) / 2,
-            (np.where(own, old.facet_traction, boundary.traction(self.time)) + drive.traction) / 2,
+            (before + drive.traction) / 2,
         )
         self.stage.solve(old, new, mean, velocity=old.velocity, relaxing=old.maxwell_stresses)
         for name in ("unknowns", "divergence", "facet_traction"):
@@ -103,7 +106,7 @@ class Exponential(Scheme):
         """Move to the nearest stress that is weakly symmetric and in H(div), as later ones are."""
         boundary, kept = self._space.boundary, level.copy()
         traction = boundary.traction(0.0)
-        traction[boundary.exterior] = level.facet_traction[boundary.exterior]
+        traction[boundary.exterior] = boundary.foundation.load(level)[boundary.exterior]
         force = self._space.operators.resisting_force(level.displacement, 0 * level.velocity)
         drive = Drive(force - level.divergence, level.facet_displacement.copy(), traction)
         self.stage.solve(level, level, drive, velocity=None, relaxing=None, rigid=False)
@@ -148,8 +151,8 @@ class Newmark(Exponential):
         if operators.resistance:  # likewise averaged, and the stage adds the part that is new
             before, now = older.displacement, old.displacement
             force -= operators.resisting_force(2 * now + before, 4 * (now - before) / dt)
-        dashpots = self._space.boundary.absorbing
-        drive.traction[dashpots] = older.facet_traction[dashpots]
+        boundary = self._space.boundary
+        drive.traction[boundary.absorbing] = boundary.foundation.load(older)[boundary.absorbing]
         self.stage.solve(new, new, replace(drive, force=force), velocity=None, relaxing=change)
 
         # The mean velocity of the step, carried to its end by the mean acceleration.

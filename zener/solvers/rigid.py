@@ -1,4 +1,4 @@
-"""The rigid motions that no support holds, in each connected piece of the mesh."""
+"""The rigid motions that no support or spring holds, in each connected piece of the mesh."""
 
 from itertools import combinations
 
@@ -9,6 +9,9 @@ from zener.discrete.basis import mean_rule, modes
 from zener.discrete.discretisation import Discretisation
 
 _HELD = 1e-10  # of the work that a motion does against the supports, over that of a held one
+# Curved facets miss a circle's normal a little. A motion whose held part has a mean square below
+# this share of the whole slides along them.
+_SLIDES = 1e-4
 
 
 class RigidMotions:
@@ -38,17 +41,22 @@ class RigidMotions:
         self.on_facets = self._at(boundary.positions, self.facet_piece, np.ones(boundary.shape[1]))
 
         supports, motions = boundary.supports, self.on_facets.shape[1]
-        flat = self.on_facets[supports.facets].reshape(-1, motions, supports.held.shape[1])
-        held, owner = flat @ supports.held, self.facet_piece[supports.facets]
+        facets = np.concatenate([supports.facets, boundary.foundation.facets])
+        flat = self.on_facets[facets].reshape(-1, motions, supports.held.shape[1])
+        held = flat @ np.concatenate([supports.held, boundary.foundation.held])
+        owner = self.facet_piece[facets]
         work = self.total(owner, held @ held.mT) + self._work_on_bed()
         if space.geometry.axisymmetric:
             work = work * np.diag([0, 1, 0]) + np.diag([1, 0, 1])
         work, directions = np.linalg.eigh(work)
-        is_free = work <= _HELD * work[:, -1:]
+        bent = cells.maps.curved[boundary.cell[facets]]
+        along = (directions[owner].mT @ flat)[bent]
+        sliding = self.total(owner[bent], (along**2).sum(axis=2))
+        is_free = work <= _HELD * work[:, -1:] + _SLIDES * sliding
         self.free: Array = directions * is_free[:, None] @ directions.mT
         self.any = bool(is_free.any())
         slip = np.abs(self.free[owner] @ held).max(initial=0)
-        self.round_off = max(1e-12, 10 * space.comm.allreduce(slip, max))
+        self.round_off = float(np.clip(10 * space.comm.allreduce(slip, max), 1e-12, 1e-3))
 
     def net(self, force: Array, traction: Array) -> tuple[Array, Array]:
         """The net load of U_h f and of traction moments, and by piece the sum of their sizes."""

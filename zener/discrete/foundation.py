@@ -1,0 +1,73 @@
+"""The springs on a boundary, all together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from firedrake import MeshGeometry
+from ufl.core.expr import Expr
+
+from zener.discrete.arrays import Array, Indices
+from zener.discrete.level import Level
+from zener.discrete.supports import apply
+from zener.errors import InputError
+from zener.mesh.cover import jump_inside
+from zener.mesh.fields import Fields, Simplices
+from zener.mesh.geometry import spelled
+from zener.mesh.maps import lattice
+from zener.mesh.parts import boundary_facets
+from zener.model.conditions import Spring, describe
+from zener.model.expressions import as_expression
+
+
+class Foundation:
+    """`formulation.foundation` as `matrices` K, on those `facets` of the boundary that have any."""
+
+    def __init__(self, matrices: Array) -> None:
+        self.facets: Indices = np.flatnonzero(matrices.any(axis=(1, 2)))
+        self.matrices: Array = matrices[self.facets]
+
+    @property
+    def held(self) -> Array:
+        """Columns of length 1 that span the motions which each facet resists, however weakly."""
+        lengths = np.linalg.norm(self.matrices, axis=1, keepdims=True)
+        return self.matrices / np.where(lengths, lengths, 1)
+
+    def resistance(self, facet_displacement: Array) -> Array:
+        """K λ: the moments of the traction that the springs take."""
+        moments = np.zeros_like(facet_displacement)
+        moments[self.facets] = apply(self.matrices, facet_displacement[self.facets])
+        return moments
+
+    def load(self, level: Level) -> Array:
+        """σ n + K λ: what the loads, supports and dashpots exert on solid and springs together."""
+        return level.facet_traction + self.resistance(level.facet_displacement)
+
+    def products(self, levels: Sequence[Level]) -> Array:
+        """<K λ_i, λ_j> on this rank, which for i = j is twice the energy of the springs."""
+        moved = np.array([level.facet_displacement[self.facets] for level in levels])
+        forces = np.array([apply(self.matrices, displacement) for displacement in moved])
+        return np.einsum("ifad,jfad->ij", forces, moved)
+
+
+def checked_stiffness(spring: Spring, mesh: MeshGeometry) -> Expr:
+    """A scalar or a vector that is nowhere negative on the spring's facets. Collective."""
+    name, given, d = describe(spring), spring.stiffness, mesh.geometric_dimension
+    if callable(given) and not isinstance(given, Expr):
+        raise InputError(f"{name} cannot vary in time")
+    vector = isinstance(given, list | tuple) or getattr(given, "ufl_shape", None) or np.ndim(given)
+    stiffness = as_expression(name, given, (d,) if vector else ())
+    facets = Simplices(mesh, boundary_facets(mesh, spring.on))
+    fields, every = (
+        Fields(facets, [*stiffness] if vector else [stiffness]),
+        np.arange(len(facets.cell)),
+    )
+    points = (0.99 * lattice(d - 1, 8) + 0.01 / d) @ facets.corners
+    for part in fields.parts:
+        values = fields.at(part, points, every)
+        least = -1e-12 * mesh.comm.allreduce(np.nan_to_num(values).max(initial=0), max)
+        if faults := mesh.comm.allreduce(points[~np.isfinite(values) | (values < least)].tolist()):
+            place = spelled(min(faults))
+            raise InputError(f"{name} must be finite and not negative, but is not so near {place}")
+        if jump := jump_inside(facets, every >= 0, part):
+            jump[0].warn(f"{name} has a value that jumps, and {jump[1]}")
+    return stiffness
