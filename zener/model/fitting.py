@@ -12,7 +12,6 @@ from operator import itemgetter
 
 import numpy as np
 from numpy.polynomial import Chebyshev
-from scipy.optimize import least_squares, nnls
 
 from zener.model.attenuation import arm_response
 from zener.model.voigt import Array
@@ -89,6 +88,8 @@ def _growing(
     kind: str, at: Array, values: Array, flows: bool, enough: float
 ) -> Iterator[tuple[Series, Array]]:
     """Ever longer series, up to five terms or two a decade, until no error is above `enough`."""
+    from scipy.optimize import least_squares, nnls  # noqa: PLC0415  (slow to import)
+
     seen = np.log(1 / (2 * np.pi * at) if kind == "dynamic" else at[at > 0])
     # A faster term would fit the noise of the first rows with a huge instantaneous modulus.
     reach = 2 if kind != "dynamic" and at[0] else max(_REACH, 2 * values[-1, -1] / values[-1, 0])
