@@ -2,6 +2,7 @@
 
 # ruff: noqa: F401
 
+from zener.case.fit import PronyFit, fit_prony
 from zener.case.table_files import read_table
 from zener.errors import InputError, Notice, SolverError, ToleranceError, ZenerError
 from zener.formulation import Elements, Terms

@@ -8,8 +8,7 @@ import pytest
 from tests import bars
 from tests.conftest import python
 from tests.test_manual import blocks
-from zener import InputError, Notice
-from zener.case.fit import fit_prony
+from zener import InputError, Notice, fit_prony
 
 KINDS = "relaxation", "creep", "dynamic"
 ARMS = [(500.0, 0.02), (300.0, 40.0)]
