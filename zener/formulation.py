@@ -49,6 +49,7 @@ from ufl import (
     inner,
     jump,
     outer,
+    tr,
     zero,
 )
 from ufl.core.expr import Expr
@@ -266,6 +267,11 @@ def compliance(inverse_stiffness: Expr, stress: Expr, test: Expr) -> Form:
     return inner(apply(inverse_stiffness, stress), test) * dx
 
 
+def thermal_strain(expansion: Expr, test: Expr) -> Form:
+    """(θ I, τ), for θ = α (T - reference)."""
+    return expansion * tr(test) * dx
+
+
 def weak_symmetry(rotation: Expr, stress: Expr) -> Form:
     """(r, τ), which vanishes for all r in Q_h when τ is weakly symmetric."""
     skew = skew_tensor(rotation)
@@ -392,6 +398,7 @@ class Known(NamedTuple):
     displacement: Expr
     velocity: Expr
     force: Expr  # U_h f
+    expansion: Expr  # dθ. In plane strain, `stress` has what holding the thickness against it adds
     layer_strain: Expr
     layer_stress: Expr
 
@@ -424,9 +431,9 @@ def stage(
 ) -> Equations:
     """The equations in one cell, for the stress σ + dσ, which lies in the broken W_h.
 
-        ((C + Σ gain E)⁻¹ dσ, τ) + (dr, τ) + (du, div τ) - <dλ, τ n> = 0
-                  (f + div (σ + dσ), v) - (ρ (du / h - u') / h, v) = 0
-                                                     (s, σ + dσ) = 0
+        ((C + Σ gain E)⁻¹ dσ + dθ I + dr, τ) + (du, div τ) - <dλ, τ n> = 0
+                       (f + div (σ + dσ), v) - (ρ (du / h - u') / h, v) = 0
+                                                          (s, σ + dσ) = 0
 
     The fourth, -<μ, (σ + dσ) n>, is summed over the cells with the surface loads, the dashpots and
     the foundation. That makes the tractions continuous, and gives them their boundary values.
@@ -441,6 +448,7 @@ def stage(
     return Equations(
         constitutive=over_solid(
             terms.compliance(solid.inverse_stiffness, change.stress, test.stress)
+            + thermal_strain(known.expansion[0], test.stress)
         )
         + over_solid(weak_symmetry(change.rotation, test.stress))
         + momentum_coupling(change.displacement, test.stress)

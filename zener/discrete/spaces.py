@@ -5,7 +5,7 @@ from numbers import Integral
 
 import numpy as np
 import ufl
-from firedrake import Function
+from firedrake import Function, VectorFunctionSpace
 from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl.algorithms import estimate_total_polynomial_degree, extract_arguments
 from ufl.core.expr import Expr
@@ -41,6 +41,7 @@ class Spaces:
         self.tensors = formulation.tensor_space(self.mesh, highest)
         if problem.axisymmetric:
             self.tensors = formulation.revolved_tensor_space(self.mesh, highest)
+        self.scalars = VectorFunctionSpace(self.mesh, "DG", highest, dim=1)
         self.vectors = formulation.vector_space(self.mesh, elements.displacement)
         self.rotations = formulation.skew_space(self.mesh, elements.rotation)
 

@@ -78,6 +78,7 @@ def test_the_compiled_cells_are_the_default_and_say_nothing():
         pytest.param("arm_response", "arm", marks=pytest.mark.slow),
         pytest.param("stored_energy", "stored", marks=pytest.mark.slow),
         pytest.param("kinetic_energy", "kinetic", marks=pytest.mark.slow),
+        pytest.param("thermal_strain", "constitutive", marks=pytest.mark.slow),
     ],
 )
 def test_the_compiled_cells_are_refused_for_the_least_edit_of_any_term(term, form, monkeypatch):

@@ -70,9 +70,16 @@ def try_compiled_cells(d: int, degree: int, terms: Terms) -> list[str]:
 
     guess = start.stress - loss * start.maxwell_stresses[0]
     gained = end.maxwell_stresses[0] - (1 - loss) * start.maxwell_stresses[0]
+    # The stage takes a thermal strain as a start from less stress, which is here put back.
+    expansion, shared = (
+        random.normal(size=spaces.shape(spaces.scalars)),
+        (end.stress - guess)[:, :1],
+    )
+    strain = operators.thermal_strain(expansion).reshape(-1, d * d)
+    guess += (strain @ solver.stiffness[0]).reshape(guess.shape)
     change = end.stress - guess, moved, end.rotation - start.rotation, facets
-    known = guess, start.displacement, start.velocity, force, memory[:, 0], memory[:, 1]
-    for field, values in zip(symbols.fields, (*change, *known, change[0][:, :1]), strict=True):
+    known = guess, start.displacement, start.velocity, force, expansion, memory[:, 0], memory[:, 1]
+    for field, values in zip(symbols.fields, (*change, *known, shared), strict=True):
         field.assign(cells.write(field.function_space(), values))
     symbols.set_step(step)
     symbols.assign(symbols.arm_stiffness, gain * medium.arms[0])

@@ -83,6 +83,10 @@ class CompiledOperators(Operators):
         """By the volumes."""
         return (stress.T * self._spaces.cells.volumes).T
 
+    def thermal_strain(self, expansion: Array) -> Array:
+        """θ I itself."""
+        return expansion[..., None] * np.eye(self._spaces.dimension)
+
 
 class _CompiledSolver(CellSolver):
     def __init__(

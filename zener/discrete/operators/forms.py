@@ -119,6 +119,18 @@ class FormOperators(Operators):
         rows = stress.reshape(*roots.shape[:2], self._spaces.tensors.value_size)
         return (roots.mT @ (roots @ rows)).reshape(stress.shape)
 
+    def thermal_strain(self, expansion: Array) -> Array:
+        """From the constitutive equation."""
+        shape = len(expansion), *self._spaces.shape(self._spaces.tensors)[1:]
+        return self._thermal(expansion).reshape(shape)
+
+    @cached_property
+    def _thermal(self) -> Blocks:
+        symbols, relaxed = self._symbols, self._spaces.medium.relaxed
+        symbols.assign(symbols.spring_compliance, np.eye(relaxed.shape[-1]) + 0 * relaxed)
+        unit, key = ("stored", symbols.known.stress), ("constitutive", symbols.known.expansion)
+        return self._blocks([unit, key], lambda matrices: solved(matrices[unit], matrices[key]))
+
     @cached_property
     def _mass(self) -> Blocks:
         return self._force_of(self._symbols.known.velocity)

@@ -137,6 +137,10 @@ class Operators(ABC):
     def weighted(self, stress: Array) -> Array:
         """The array whose dot product with a strain E⁻¹ ζ is (E⁻¹ ζ, σ), as in the energy."""
 
+    @abstractmethod
+    def thermal_strain(self, expansion: Array) -> Array:
+        """The strain θ I: that whose `weighted` product is `formulation.thermal_strain`."""
+
     def resisting_force(self, displacement: Array, velocity: Array) -> Array | float:
         """K u + c v."""
         if self.resistance is None:

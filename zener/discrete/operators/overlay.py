@@ -76,6 +76,11 @@ class Overlay(Operators):
         curved = self._curved.weighted(stress[self._cell])
         return self._over(self._straight.weighted(stress), curved)
 
+    def thermal_strain(self, expansion: Array) -> Array:
+        """In each cell."""
+        curved = self._curved.thermal_strain(expansion[self._cell])
+        return self._over(self._straight.thermal_strain(expansion), curved)
+
     def _over(self, straight: Array, curved: Array, rows: np.ndarray | None = None) -> Array:
         straight[self._cell if rows is None else rows] = curved
         return straight

@@ -32,7 +32,8 @@ class Symbols:
         tensors, vectors, geometry = spaces.tensors, spaces.vectors, spaces.geometry
         unknown = tensors, vectors, spaces.rotations, spaces.facets.space
         self.change = Unknowns(*map(Function, unknown))
-        self.known = Known(*map(Function, (tensors, vectors, vectors, vectors, tensors, tensors)))
+        given = tensors, vectors, vectors, vectors, spaces.scalars, tensors, tensors
+        self.known = Known(*map(Function, given))
         scalars, springs = medium.space(0), medium.space(4)
         self.solid = StageCoefficients(Constant(1.0), *map(Function, (scalars, springs, scalars)))
         self.arm_stiffness, self.spring_compliance = Function(springs), Function(springs)
