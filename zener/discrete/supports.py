@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zener.discrete.arrays import Array, Indices, Mask, summed
+from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.cells import Cells
 from zener.discrete.facets import Facets
 from zener.discrete.loading.loads import Load, When
 from zener.errors import InputError
 from zener.mesh.geometry import sides
+from zener.mesh.normals import smooth_normals, unit
 
-SMOOTH = math.cos(math.radians(30)) + 1e-6  # facets that meet at a larger angle make a corner
-_FLAT = 1 - 1e-12
 _SAME = 1e-8  # two supports agree to this part of the largest displacement
 
 
@@ -111,13 +110,13 @@ def roller_projectors(
     basis = (moments / moments.sum(axis=0)).T  # its values at the places
     rows = np.einsum("aq,qb,fq,fqi->fabi", moments, basis, weights, normals, optimize=True)
 
-    units = _unit(normals)
+    units = unit(normals)
     flat = np.abs(units - units[:, :1]).max(axis=(1, 2)) < 1e-9
     others = sides(d)[side[flat]]
     corners = np.take_along_axis(cells.vertices[cell[flat]], others[:, :, None], axis=1)
     gathered = cells.comm.allgather((corners, units[flat, 0]))
     first = sum(len(part) for part, _ in gathered[: cells.comm.rank])
-    at_corners = _smooth_normals(*map(np.concatenate, zip(*gathered, strict=True)))
+    at_corners = smooth_normals(*map(np.concatenate, zip(*gathered, strict=True)))
     at_nodes = facets.places[0, :, 1:] @ at_corners[first : first + len(corners)]
 
     mean = (weights[flat] @ moments.T)[:, None]
@@ -126,44 +125,3 @@ def roller_projectors(
     rows[flat] = varying + mean[..., None] * (mean @ at_nodes)[:, None]
     held = np.linalg.qr(rows.reshape(len(cell), nodes, nodes * d).mT).Q
     return held @ held.mT
-
-
-def _smooth_normals(corners: Array, normals: Array) -> Array:
-    """At each corner of each facet: (facets, d, d). They are exact on a circle or a sphere."""
-    count, d = normals.shape
-    own = np.repeat(normals, d, axis=0)
-    if not count:
-        return own.reshape(corners.shape)
-    vertex = np.unique(corners.reshape(-1, d) + 0.0, axis=0, return_inverse=True)[1]
-    # Max's weights: 1 / length in 2D, and area / (the squares of both edges) in 3D.
-    edges = np.stack([np.roll(corners, -shift, axis=1) - corners for shift in range(1, d)], axis=2)
-    sizes = np.sqrt(np.linalg.det(edges @ edges.mT))
-    weights = (sizes / (edges**2).sum(axis=3).prod(axis=2)).ravel()
-
-    here, there = _pairs(vertex)
-    cosines = (own[here] * own[there]).sum(axis=1)
-    if not ((cosines > SMOOTH) & (cosines < _FLAT)).any():
-        return own.reshape(corners.shape)
-    here, there = here[cosines > SMOOTH], there[cosines > SMOOTH]
-    smooth = _unit(summed(here, weights[there, None] * own[there], len(own)))
-    smooth = smooth.reshape(corners.shape)
-
-    # Where a curve ends, the average is from one side alone. Along an arc, the normals at the two
-    # ends of a chord mirror each other.
-    if d == 2:
-        ends = (np.bincount(here) == 1).reshape(count, d)
-        mirrored = 2 * (smooth @ normals[:, :, None]) * normals[:, None] - smooth
-        smooth[ends] = mirrored[:, ::-1][ends]
-    return smooth
-
-
-def _pairs(labels: Indices) -> tuple[Indices, Indices]:
-    """Every ordered pair of positions that have the same label."""
-    order, counts = np.argsort(labels, kind="stable"), np.bincount(labels)
-    here = np.repeat(np.arange(len(labels)), counts[labels])
-    within = np.arange(len(here)) - np.searchsorted(here, here)
-    return here, order[(np.cumsum(counts) - counts)[labels[here]] + within]
-
-
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

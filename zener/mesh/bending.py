@@ -8,13 +8,10 @@ import numpy as np
 from firedrake import MeshGeometry
 
 from zener.mesh import parts
-from zener.mesh.bulges import Bulges, edge_keys, edges
+from zener.mesh.bulges import Bulges
 from zener.mesh.contents import Integers
 from zener.mesh.geometry import diameters, nearest_points, sides, spelled
-from zener.mesh.maps import Array, CellMaps, lattice
-
-_SQUEEZED, _COLLAPSED = 0.3, 0.05  # the least Jacobian of a cell, over that of the straight one
-_MOST_ROUNDS = 40
+from zener.mesh.maps import Array, CellMaps
 
 _faceted: WeakKeyDictionary[MeshGeometry, Array] = WeakKeyDictionary()
 
@@ -33,17 +30,14 @@ def bend(mesh: MeshGeometry) -> MeshGeometry:
     parts.check_mesh(mesh)
     if CellMaps(mesh).degree > 1:
         return mesh
-    from zener.mesh.surfaces import Surface  # noqa: PLC0415  (SciPy's graphs are slow to import)
+    from zener.mesh.smoothing import smoothed  # noqa: PLC0415  (SciPy is slow to import)
 
     marks = [parts.marked_cells(mesh, number) for number in parts.region_names(mesh)]
     regions = [mesh.comm.gather(marked) for marked in marks]
     mine, vertices, cells = _gathered(mesh)
     bulges, held = Bulges(), np.empty(0)
     if mesh.comm.rank == 0:
-        for body in [cells, *(cells[np.concatenate(marked)] for marked in regions)]:
-            if body is cells or 0 < len(body) < len(cells):
-                bulges = Surface.around(vertices, body).bulges(bulges)
-        bulges, held = _eased(vertices, cells, bulges)
+        bulges, held = smoothed(vertices, cells, [np.concatenate(lots) for lots in regions])
     bulges, held = mesh.comm.bcast((bulges, held))
     if len(held):
         warnings.warn(
@@ -98,30 +92,3 @@ def _gathered(mesh: MeshGeometry) -> tuple[Integers, Array, Integers]:
     owned = mesh.coordinates.dat.data_ro, np.sort(mine[: mesh.cell_set.size])
     vertices, cells = (np.concatenate(mesh.comm.gather(part) or [part]) for part in owned)
     return mine, vertices, cells
-
-
-def _eased(vertices: Array, cells: Integers, bulges: Bulges) -> tuple[Bulges, Array]:
-    """The inner edges of thin cells follow the boundary; where that fails, it is bent less.
-
-    Returns the centres of the cells where it is, too.
-    """
-    pairs, places = edges(cells.shape[1]), lattice(cells.shape[1] - 1, 4)
-    held = np.zeros(len(cells), bool)
-    for turn in range(2 * _MOST_ROUNDS):
-        curved = np.flatnonzero(bulges.curved(cells))
-        ends, corners = cells[curved][:, pairs], vertices[cells[curved]]
-        ratios = np.linalg.det(bulges.tangents(vertices, cells[curved], places))
-        least = (ratios / np.linalg.det(corners[:, None, 1:] - corners[:, None, :1])).min(axis=1)
-        free = ~bulges.has(ends) & (least[:, None] < _SQUEEZED)
-        if free.any() and turn < _MOST_ROUNDS:
-            chords, offsets = np.diff(vertices[ends], axis=2)[:, :, 0], bulges.at(ends)
-            shares = (chords @ chords.mT / (chords**2).sum(axis=2)[:, None]) ** 2
-            shares *= offsets[:, None].any(axis=3)
-            offsets = shares @ offsets / shares.sum(axis=2, keepdims=True).clip(min=1)
-            bulges = bulges.extended(ends[free], offsets[free])
-        elif len(collapsed := np.flatnonzero(least < _COLLAPSED)):
-            held[curved[collapsed]] = True
-            bulges.offsets[np.isin(bulges.keys, edge_keys(ends[collapsed]))] *= 0.8
-        else:
-            break
-    return bulges, vertices[cells[held]].mean(axis=1)

@@ -36,7 +36,7 @@ def read_mesh(
     Raises:
         InputError: If the file cannot be read, or a cell is flat or turned inside out.
     """
-    source = read_triangulation(Path(path), comm, scale=scale, merge=merge, curved=bool(curved))
+    source = read_triangulation(Path(path), comm, scale=scale, merge=merge, curved=curved)
     return bend(distribute(source, comm)) if curved else distribute(source, comm)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
-from zener.mesh.bulges import Bulges
+from zener.mesh.bulges import Bulges, edge_keys, edges
 from zener.mesh.contents import Integers
 from zener.mesh.geometry import sides, signed_volumes
 from zener.mesh.maps import Array
@@ -23,6 +23,8 @@ _CORNER = math.radians(30.01)
 _LEVEL = 1e-3  # radians; a file with six digits tilts its facets by as much
 _PLAIN = math.radians(0.5)  # the stress at a vertex is off by some such part of itself
 _WIDER = 4  # a patch that is so many times larger than all its neighbours is no part of their curve
+# On each term of a quadric, to choose where the points do not: a band one facet wide is a cone.
+_HELD_BACK = np.array([1e-12, 1e-12, 1e-9, 1e-9, 1e-5, 1e-7, 1e-7, 1e-7])
 
 
 class Surface:
@@ -78,7 +80,7 @@ class Surface:
         return -_arcs(corners, tangents[self.fans, :d]) * ~self.flat[:, None]
 
     def bulges(self, known: Bulges) -> Bulges:
-        """Those that are known, and those of its other edges."""
+        """Those that are known, and those of its other edges, unless these lie within a plane."""
         if self._width == 2:
             return known.extended(self.facets, self.arcs())
         ends, slots = self._sides.corners, self._slots(np.arange(self.facets.size))
@@ -93,16 +95,31 @@ class Surface:
             arcs = Surface(
                 self.vertices[vertex], np.sort(fans[rim]), sense * unit(end - start)
             ).arcs()
-            between = ends[self._sides.pairs[flat[self._sides.pairs].all(axis=1), 0]]
+            between = ends[
+                np.intersect1d(rim, self._sides.pairs[flat[self._sides.pairs].all(axis=1)])
+            ]
             known = known.extended(between, np.zeros((len(between), 3)))
             known = known.extended(ends[rim[flat[rim]]], arcs[flat[rim]]).extended(ends[rim], arcs)
         normals = np.empty((len(vertex), 3))
         normals[self.fans] = smooth_normals(self.vertices[self.facets], self.directions, self.fans)
-        frames = np.linalg.svd(normals[:, None]).Vh[:, ::-1]
-        frames[:, 2] = normals
+        frames = _frames(normals, fans, np.where(np.isin(range(len(ends)), rim), 1, 0.01))
         slopes, _ = _quadrics(self.vertices[vertex], frames, fans[~flat], 14)
         normals = unit(normals - (slopes[:, None] @ frames[:, :2])[:, 0])
-        return known.extended(ends, _arcs(self.vertices[ends], normals[fans]) * ~flat[:, None])
+        return known.extended(ends[~flat], _arcs(self.vertices[ends], normals[fans])[~flat])
+
+    def levelled(self, bulges: Bulges) -> Bulges:
+        """With every edge of a flat facet kept in its plane."""
+        keys, offsets = (
+            edge_keys(self.facets[self.flat][:, edges(self._width)]),
+            bulges.offsets.copy(),
+        )
+        facet, edge = np.nonzero(np.isin(keys, bulges.keys))
+        rows, normals = (
+            np.searchsorted(bulges.keys, keys[facet, edge]),
+            self.directions[self.flat][facet],
+        )
+        offsets[rows] -= np.vecdot(offsets[rows], normals)[:, None] * normals
+        return Bulges(bulges.keys, offsets)
 
     def _slots(self, numbers: Integers) -> Integers:
         """Where the corners of these sides are in `facets.ravel()`."""
@@ -148,6 +165,15 @@ def _arcs(ends: Array, normals: Array) -> Array:
     return offsets / (4 * cosines * (1 + cosines))
 
 
+def _frames(normals: Array, links: Integers, weights: Array) -> Array:
+    """At each point, the tangents along which the normal turns most and least, and the normal."""
+    turns, own = np.diff(normals[links], axis=1) * weights[:, None, None], normals[links]
+    turns = turns - np.vecdot(turns, own)[..., None] * own
+    spread = -normals[:, :, None] * normals[:, None]
+    np.add.at(spread, links, turns[..., None] * turns[:, :, None])
+    return np.hstack([np.linalg.eigh(spread).eigenvectors.mT[:, :0:-1], normals[:, None]])
+
+
 def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tuple[Array, Array]:
     """The slopes of the quadric through each point that fits those nearby, and its squared misfit.
 
@@ -170,7 +196,7 @@ def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tup
     products = np.array([[np.bincount(here, a * b, count) for a in terms] for b in terms]).T
     misfit = np.zeros((count, 1))
     for _ in range(2):  # Five terms fit a cylinder. The others are held back unless they fit well.
-        penalty = np.repeat([1e-12, 1e-8, 1e-6], [2, 3, 3]) + 100 * misfit * (np.arange(8) > 4)
+        penalty = _HELD_BACK + 100 * misfit * (np.arange(8) > 4)
         matrix, right = products[:, :8, :8] + penalty[:, None] * np.eye(8), products[:, :8, 8]
         fit = np.linalg.solve(matrix, right[..., None])[..., 0]
         misfit = abs(

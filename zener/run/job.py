@@ -98,7 +98,7 @@ def prepare(path: Path, *, ignore_memory: bool, began_straight: bool = False) ->
                     COMM_WORLD,
                     scale=case.mesh.scale,
                     merge=case.mesh.merge,
-                    curved=False if kept else bool(case.mesh.curved),
+                    curved=False if kept else case.mesh.curved,
                 )
             if kept and source and source.second_order:
                 warnings.warn(
