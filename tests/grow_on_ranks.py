@@ -33,7 +33,7 @@ def growths():
     stops = [1e-3 * n**1.5 for n in range(1, 30)]  # each needs a step of its own
     for cells, solver in (([24, 24], "direct"), ([3, 3, 3], "direct"), ([3, 3, 3], "iterative")):
         options = {"tolerance": 0.1, "stops": stops, "inertia": False, "solver": solver}
-        simulation = Simulation(problem(cells), time_step=1, end_time=1, **options)
+        simulation = Simulation(problem(cells), time_step=1, end_time=1, scheme="sdirk4", **options)
         found[f"{len(cells)}D {solver}"] = growth(simulation.advance, 10)
         assert simulation.factorisations > 13
     return found

@@ -11,6 +11,7 @@ from zener.errors import InputError, counting, finite, positive
 from zener.formulation import FAMILIES, Family, Terms
 from zener.model.conditions import Absorbing, describe
 from zener.model.problem import Problem
+from zener.reduced import creep
 from zener.schemes import advice, tableau
 from zener.schemes.absorbing import warn_of_reflections
 from zener.schemes.adaptive import Adaptive
@@ -30,7 +31,7 @@ from zener.solvers.stage import Method
 _WORTH_PARTS, _WORTH_DAMPING, _MISLEADING = 1e-4, 0.05, 0.01
 _SUBSTEPS = 50  # about how many a sudden load adds
 _NAMES = {
-    "scheme": ("exponential", "newmark", "sdirk4"),
+    "scheme": ("exponential", "newmark", "sdirk4", "krylov"),
     "solver": ("direct", "iterative", "monolithic"),
     "cells": CELLS,
     "points": ("patch", "cell"),
@@ -53,17 +54,17 @@ def step_count(time_step: float, end_time: float) -> int:
 class Choices:
     """The keywords of `Simulation` that say how to solve, checked. None leaves one to zener."""
 
-    time_step: float
-    end_time: float
+    time_step: float = 1.0  # frequencies have no use for these three, nor for a scheme
+    end_time: float = 1.0
+    stops: tuple[float, ...] = ()
     tolerance: float | None
-    stops: tuple[float, ...]
     inertia: bool
     degree: int
     elements: str | Family
     terms: Terms | None
     cells: str | None
     points: str
-    scheme: str | None
+    scheme: str | None = None
     solver: str | None
     solver_parameters: Options
 
@@ -82,8 +83,14 @@ class Choices:
                 raise InputError(
                     f"tolerance is a relative error, and must be below 1, got {self.tolerance}"
                 )
-            if self.scheme not in (None, "sdirk4"):
-                raise InputError(f'a tolerance needs the scheme "sdirk4", got {self.scheme!r}')
+            if self.scheme not in (None, "sdirk4", "krylov"):
+                raise InputError(
+                    f'a tolerance needs the scheme "sdirk4" or "krylov", got {self.scheme!r}'
+                )
+        if self.scheme == "krylov" and (self.inertia or self.tolerance is None):
+            raise InputError(
+                'the scheme "krylov" is for creep: it needs a tolerance, and no inertia'
+            )
         if self.solver == "monolithic":
             if self.scheme != "newmark" or not self.inertia:
                 raise InputError('the monolithic solver needs scheme="newmark" and inertia')
@@ -132,8 +139,10 @@ class Plan:
             advice.warn_of_hidden_changes(space, scheme, step, solves, substeps=parts)
             solves += _SUBSTEPS * parts
             solves *= len(tableau.B) if scheme == "sdirk4" else 1
+        elif scheme == "krylov":
+            solves = creep.SOLVES
         self.solver = choose_solver(space, choices.solver, choices.solver_parameters, solves)
-        self._watch = scheme != "sdirk4" and not start
+        self._watch = scheme not in ("sdirk4", "krylov") and not start
         if self._watch and choices.scheme:
             self._watch = not advice.warn_of_ringing(space, scheme, step, choices.inertia)
 
@@ -155,7 +164,8 @@ class Plan:
         if choices.tolerance is not None:
             end = choices.end_time
             stops = [*sorted({t for t in choices.stops if 0 < t < end * (1 - 1e-12)}), end]
-            return Adaptive(
+            adaptive = creep.Krylov if self.scheme[0] == "krylov" else Adaptive
+            return adaptive(
                 space, min(step, end), method, tolerance=choices.tolerance, stops=stops, **shared
             )
         if self._suddenness:
@@ -190,8 +200,20 @@ class Plan:
 
     def _choose_scheme(self) -> tuple[str, str]:
         choices = self._choices
+        if choices.scheme == "krylov" and (obstacle := creep.obstacle(self._space, self._start)):
+            raise InputError(f'the scheme "krylov" does not apply, as {obstacle}; use "sdirk4"')
         if choices.scheme:
             return choices.scheme, "it was asked for"
+        if choices.tolerance is not None and not choices.inertia:
+            against = creep.obstacle(self._space, self._start) or creep.drawback(
+                self._space, choices.time_step, choices.end_time, choices.tolerance
+            )
+            if against:
+                return "sdirk4", f"the steps adapt; a small basis does not serve, as {against}"
+            return (
+                "krylov",
+                "there is no inertia, and a small basis gives the creep in a few solves",
+            )
         for needed, reason in (
             (choices.tolerance is not None, "the steps adapt"),
             (not choices.inertia, "there is no inertia"),

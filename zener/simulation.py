@@ -1,14 +1,14 @@
 """The time loop."""
 
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 from firedrake.petsc import PETSc
 
 from zener.choices import Choices, Plan
-from zener.discrete.stresses import whole_stress
-from zener.errors import InputError, SolverError, ToleranceError, counting
+from zener.errors import InputError, Notice, SolverError, ToleranceError, counting
 from zener.formulation import Family, Terms
 from zener.mesh.bending import warn_if_faceted
 from zener.model.problem import Problem
@@ -18,7 +18,7 @@ from zener.schemes.reference import ReferenceScheme
 from zener.schemes.scheme import Progress, Scheme
 from zener.schemes.start import Start
 from zener.schemes.storage import Part
-from zener.state import Readings, State
+from zener.state import State, read
 
 
 class Simulation:
@@ -29,7 +29,8 @@ class Simulation:
         end_time: The last step is the first one that reaches it.
         degree: k, the degree of the stress. The error in space is of order h^k.
         scheme: "exponential", "sdirk4", which damps what the step does not resolve, or "newmark",
-            the paper's. By default zener chooses, and `scheme_reason` says why.
+            the paper's. With a tolerance and no inertia there is also "krylov", which finds creep
+            from a small basis. By default zener chooses, and `scheme_reason` says why.
         solver: "direct" or "iterative" for the hybridised system, or "monolithic" for the paper's
             scheme (7.1) as written, which is slow and serves as the reference. By default zener
             chooses, and `solver_reason` says why.
@@ -39,7 +40,8 @@ class Simulation:
         start: For verification: a function from a time to the exact fields, which then give the
             first level (for Newmark, the first two) in place of the initial data.
         inertia: Without it the problem is quasi-static, and time 0 has the instantaneous response.
-        tolerance: The relative error of a step. With it the steps adapt, and end at `end_time`.
+        tolerance: The relative error of a step, or with "krylov" of the whole response. With it
+            the steps adapt, and end at `end_time`.
         stops: Times that adaptive steps land on.
         points: Whether sources and receivers use a "patch" of cells, or only their own "cell".
         factorise: Without it, everything is checked and chosen, but no step can be taken.
@@ -99,11 +101,9 @@ class Simulation:
         if solver == "monolithic" and len(receivers):
             raise InputError("the monolithic solver has no receivers; use the default solver")
         warn_if_faceted(problem.mesh, receivers, "the receiver")
-        plan = Plan(space, choices, start)
-        self.scheme, self.scheme_reason = plan.scheme
-        self._planned_solver = plan.solver
         self.cells, self.cells_reason = space.operators.name, space.operators_reason
-        self._scheme = plan.begin(energy=energy, factorise=factorise)
+        self._start, self._options = start, {"energy": energy, "factorise": factorise}
+        self._begin(choices)
 
     @property
     def solver(self) -> str:
@@ -168,14 +168,20 @@ class Simulation:
 
     def advance(self, steps: int = 1) -> None:
         """Take this many steps without making a state of any. Adaptive ones stop at the end."""
-        scheme = self._running()
+        self._running()
         for _ in range(steps):
+            scheme = self._running()
             if self.steps is None and self.finished:
                 return
             try:
                 scheme.advance()
-            except ToleranceError:
-                raise
+            except ToleranceError as error:
+                if self.scheme != "krylov" or self._choices.scheme or self.step:
+                    raise
+                reason = f"with krylov, {str(error).partition(';')[0]}"
+                warnings.warn(f"{reason}. The scheme sdirk4 takes over", Notice, stacklevel=2)
+                self._begin(replace(self._choices, scheme="sdirk4"), reason)
+                self.advance()
             except SolverError as error:
                 time = self.time + self.time_step
                 raise SolverError(f"step {self.step + 1} (t = {time:g}): {error}") from None
@@ -190,9 +196,7 @@ class Simulation:
             energy = scheme.energy()
             if energy and self._space.layer.exists:
                 advice.watch_layer(self._space, energy)
-            displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
-            stress = points.tensors(partial(whole_stress, self._space, level))
-            readings = Readings(displacement, velocity, stress)
+            readings = read(self._space, points, scheme.level_within(points.cells))
         level = level.copy() if copy else level
         return State(
             self._space,
@@ -229,11 +233,21 @@ class Simulation:
 
     def restore(self, progress: Progress, parts: Iterable[Part]) -> None:
         """Go on from what a simulation of the same problem captured, on any number of ranks."""
+        own, adaptive = progress.get("scheme", "sdirk4"), {"sdirk4", "krylov"}
+        if self.steps is None and not self._choices.scheme and {own, self.scheme} == adaptive:
+            self._begin(replace(self._choices, scheme=own), "the run began with it")
         if progress.get("scheme", self.scheme) != self.scheme:
             raise InputError(
                 f"the checkpoint is of the {progress['scheme']} scheme, not {self.scheme}"
             )
         self._hybrid().restore(progress, parts)
+
+    def _begin(self, choices: Choices, reason: str | None = None) -> None:
+        self._scheme: Scheme | ReferenceScheme | None = None  # which frees an earlier solver
+        plan = Plan(self._space, choices, self._start)
+        self.scheme, self.scheme_reason = plan.scheme[0], reason or plan.scheme[1]
+        self._planned_solver = plan.solver
+        self._scheme = plan.begin(**self._options)
 
     def _solver(self) -> tuple[str, str]:
         switched = self._scheme.stage.switched if isinstance(self._scheme, Scheme) else None

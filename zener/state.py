@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from firedrake import Function, FunctionSpace, TensorFunctionSpace
@@ -15,6 +15,7 @@ from zener.discrete.arrays import Array
 from zener.discrete.basis import degree_of, to_nodes
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
+from zener.discrete.loading.points import Points
 from zener.discrete.stresses import Peak, peaks, von_mises, whole_stress
 from zener.errors import InputError
 from zener.mesh.parts import Side
@@ -38,13 +39,21 @@ class Readings:
     @property
     def stress(self) -> Array:
         """σ, which in 2D is 2 x 2."""
-        d = self.displacement.shape[1]
-        return self.stress_3d[:, :d, :d]
+        d = self.displacement.shape[-1]
+        return self.stress_3d[..., :d, :d]
 
     @property
     def von_mises(self) -> Array:
         """The von Mises stress."""
+        if np.iscomplexobj(self.stress_3d):
+            raise InputError("the von Mises stress has no complex amplitude; read it from a state")
         return von_mises(self.stress_3d)
+
+
+def read(space: Discretisation, points: Points, level: Level) -> Readings:
+    """The fields of a level at these points. Collective."""
+    displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
+    return Readings(displacement, velocity, points.tensors(partial(whole_stress, space, level)))
 
 
 class State:
@@ -158,7 +167,7 @@ class State:
         """The kinetic, stored and dissipated energy, and the work done."""
         self._require_motion("energy balance")
         if self._energy is None:
-            raise InputError("this simulation keeps no energy balance, as it has energy=False")
+            raise InputError("no energy balance is kept with energy=False, nor for frequencies")
         return self._energy
 
     @property

@@ -97,7 +97,7 @@ def test_a_prony_bar_relaxes_over_twelve_decades(moduli, cli):
     assert np.allclose(wall["fx"], -grip["fx"], rtol=1e-8, atol=0)
     assert list(frames()) == [0, 0.7, 1e6]
     assert "notice: output.times: no frame is written for 1e+09" in output
-    assert json.loads(Path("out/run.json").read_text())["method"]["scheme"] == "sdirk4"
+    assert json.loads(Path("out/run.json").read_text())["method"]["scheme"] == "krylov"
 
 
 def test_a_bar_follows_a_rigs_table_and_a_graded_modulus(cli):

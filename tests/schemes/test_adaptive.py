@@ -13,8 +13,13 @@ POLYMER = bars.solid(RELAXED, PRONY, None)
 TWELVE_DECADES = {"time_step": 1e-4, "end_time": 1e8, "tolerance": 1e-4, "inertia": False}
 
 
-def test_creep_over_twelve_decades():
-    simulation = Simulation(bars.pulled(POLYMER, 1e6), receivers=bars.ends(2), **TWELVE_DECADES)
+@pytest.fixture(params=["sdirk4", "krylov"])
+def decades(request):
+    return TWELVE_DECADES | {"scheme": request.param}
+
+
+def test_creep_over_twelve_decades(decades):
+    simulation = Simulation(bars.pulled(POLYMER, 1e6), receivers=bars.ends(2), **decades)
     times, elongation = bars.history(simulation)
     assert elongation == pytest.approx(1e6 * bars.creep(RELAXED, PRONY, times), rel=1e-3, abs=0)
     assert (times[0], times[-1]) == (0, 1e8)
@@ -22,8 +27,8 @@ def test_creep_over_twelve_decades():
     assert simulation.factorisations <= 45
 
 
-def test_relaxation_over_twelve_decades():
-    states = list(Simulation(bars.stretched(POLYMER, 1e-3), **TWELVE_DECADES))
+def test_relaxation_over_twelve_decades(decades):
+    states = list(Simulation(bars.stretched(POLYMER, 1e-3), **decades))
     exact = 1e-3 / 4 * bars.relaxation(RELAXED, PRONY, [state.time for state in states])
     assert [state.reaction("right")[0] for state in states] == pytest.approx(exact, rel=1e-3)
     assert len(states) <= 301
@@ -31,12 +36,12 @@ def test_relaxation_over_twelve_decades():
 
 
 @pytest.mark.parametrize("form", ["table", "condition"])
-def test_it_lands_on_jumps_and_stops_and_follows_the_recovery(form):
+def test_it_lands_on_jumps_and_stops_and_follows_the_recovery(form, decades):
     load = {
         "table": Table([[0, 1e6], [3e3, 1e6], [3e3, 0]]),
         "condition": lambda t: conditional(t < 3e3, 1e6, 0),
     }[form]
-    options = TWELVE_DECADES | {"end_time": 1e5, "stops": [0.7, 5e4], "receivers": bars.ends(2)}
+    options = decades | {"end_time": 1e5, "stops": [0.7, 5e4], "receivers": bars.ends(2)}
     simulation = Simulation(bars.pulled(POLYMER, load), **options)
     times, elongation = bars.history(simulation)
     assert {0.7, 3e3, 5e4, 1e5} <= set(times)
@@ -46,9 +51,9 @@ def test_it_lands_on_jumps_and_stops_and_follows_the_recovery(form):
     assert simulation.rejections <= 12
 
 
-def test_a_short_pulse_late_in_a_quiet_run_is_not_stepped_over():
+def test_a_short_pulse_late_in_a_quiet_run_is_not_stepped_over(decades):
     problem = bars.pulled(bars.solid(1e9, density=None), lambda t: 1e6 * ricker(t - 777, 2))
-    options = TWELVE_DECADES | {"end_time": 1e4, "receivers": bars.ends(2)}
+    options = decades | {"end_time": 1e4, "receivers": bars.ends(2)}
     _, elongation = bars.history(Simulation(problem, **options))
     assert elongation.max() == pytest.approx(1e-3)
     assert (elongation < -2e-4).sum() >= 4  # both of the wavelet's troughs
@@ -63,9 +68,9 @@ def test_a_short_pulse_late_in_a_quiet_run_is_not_stepped_over():
     ],
     ids=["parabola", "product", "no mark"],
 )
-def test_a_pulse_of_any_spelling_leaves_its_flow(pulse, area):
+def test_a_pulse_of_any_spelling_leaves_its_flow(pulse, area, decades):
     problem = bars.pulled(bars.solid(0.0, [(1.0, 1.0)], None), pulse)
-    options = TWELVE_DECADES | {"time_step": 1, "end_time": 1e3, "receivers": bars.ends(2)}
+    options = decades | {"time_step": 1, "end_time": 1e3, "receivers": bars.ends(2)}
     _, elongation = bars.history(Simulation(problem, **options))
     assert elongation[-1] == pytest.approx(area, rel=1e-3)
 
@@ -89,10 +94,10 @@ def test_a_rigid_motion_has_no_stress_to_measure_an_error_by():
     assert simulation.step < 60
 
 
-def test_it_goes_on_from_a_capture_as_if_it_had_not_stopped():
+def test_it_goes_on_from_a_capture_as_if_it_had_not_stopped(decades):
     def simulation():
         return Simulation(
-            bars.pulled(POLYMER, 1e6), receivers=bars.ends(2), **TWELVE_DECADES | {"end_time": 10}
+            bars.pulled(POLYMER, 1e6), receivers=bars.ends(2), **decades | {"end_time": 10}
         )
 
     whole, resumed = simulation(), simulation()
@@ -118,7 +123,7 @@ def test_only_the_damped_scheme_adapts():
 @pytest.mark.parametrize(
     "load", [lambda t: t / (0.2131 - t) ** 2, lambda t: conditional(t > 0.2131, sin(1e17 * t), 0)]
 )
-def test_a_singular_load_stops_the_run(load):
+def test_a_singular_load_stops_the_run(load, decades):
     problem = bars.pulled(bars.solid(1.0, density=None), load)
     with pytest.raises(ToleranceError, match=r"t = 0\.213.*singular"):
-        Simulation(problem, time_step=0.01, end_time=1, tolerance=1e-2, inertia=False).run()
+        Simulation(problem, **decades | {"time_step": 0.01, "end_time": 1, "tolerance": 1e-2}).run()

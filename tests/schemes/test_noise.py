@@ -31,7 +31,7 @@ def faded(table, times, rate):
 
 def adaptive(problem, tolerance, end=100, first=0.1):
     options = {"tolerance": tolerance, "inertia": False, "receivers": bars.ends(2)}
-    simulation = Simulation(problem, time_step=first, end_time=end, **options)
+    simulation = Simulation(problem, time_step=first, end_time=end, scheme="sdirk4", **options)
     states = [state for _, state in zip(range(250), simulation, strict=False)]
     assert simulation.finished
     return np.array([s.time for s in states]), [s.receivers for s in states]

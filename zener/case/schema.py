@@ -71,7 +71,7 @@ class MethodTable(Table):
     """[method]"""
 
     degree: Annotated[Count, Field(le=HIGHEST_DEGREE)] = 2
-    scheme: Annotated[Literal["exponential", "newmark", "sdirk4"], CHOICE] | None = None
+    scheme: Annotated[Literal["exponential", "newmark", "sdirk4", "krylov"], CHOICE] | None = None
     solver: Annotated[Literal["direct", "iterative"], CHOICE] | None = None
     elements: Annotated[Literal["afw", "gg"], CHOICE] = "afw"
     cells: Annotated[Literal["compiled", "forms"], CHOICE] | None = None

@@ -35,7 +35,7 @@ from zener.solvers.sizes import Size, stiff_in_bulk
 from zener.solvers.stage import Method
 
 SAME_TIME = 1e-9  # relative
-_LEVELS = {"exponential": 2, "newmark": 3, "sdirk4": 7}  # copies of the fields that a scheme keeps
+_LEVELS = {"exponential": 2, "newmark": 3, "sdirk4": 7, "krylov": 8}  # copies of the fields
 
 
 @dataclass(frozen=True)
@@ -163,6 +163,7 @@ def _memory(case: Case, size: Size, scheme: str, solver: str) -> float:
         iterative=method.iterative,
         ranks=COMM_WORLD.size,
         levels=_LEVELS[scheme],
+        vectors=25 * (scheme == "krylov"),
         plain=bool(with_environment(method.options)) and not method.multilevel,
     )
 

@@ -23,7 +23,6 @@ _PATIENCE = 3  # steps at one length before a factorisation is spent on only dou
 _EVEN = 8  # up to this many steps before a stop are made equal
 _MOST_REJECTIONS = 16  # in a row
 _MOST_CRAWLING = 5000  # steps in a row, each so short that the end is 1e8 of them away
-_MOST_JUMPS = 20  # steps in a row that no shortening fits to the data
 _FEW_ROWS, _BY_ROWS = 8, 32  # once a step over so few rows fails, so many go from row to row
 _SMALL = 1e-3  # a field that has fallen below this part of its peak is measured against that
 _ROUND_OFF = 1e-14
@@ -129,12 +128,8 @@ class Adaptive(Sdirk4):
                 return length, end, passed
             if length < 1e-9 * max(time, self._first_step):  # a jump that nothing announced
                 control.unresolved += 1
-                if control.unresolved < _MOST_JUMPS and not self._survey.is_singular(samples):
-                    return length, end, passed
-                raise ToleranceError(
-                    f"the tolerance {self._tolerance:g} cannot be met at t = {time:.6g}, where a "
-                    "load is singular, or varies faster than any step can follow"
-                )
+                self._survey.require_jump(time, samples, control.unresolved, self._tolerance)
+                return length, end, passed
             self._shorten(self._rung(length / 2), passed)
 
     def _shorten(self, rung: int, passed: Array) -> None:

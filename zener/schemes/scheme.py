@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from zener.discrete.arrays import Indices
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.loading.loads import When
@@ -44,6 +45,10 @@ class Scheme(ABC):
     def level(self) -> Level:
         """The fields at `time`."""
         return self.levels[-1]
+
+    def level_within(self, cell: Indices) -> Level:
+        """A level that has the stresses, the displacement and the velocity in these cells."""
+        return self.level
 
     @abstractmethod
     def advance(self) -> None:

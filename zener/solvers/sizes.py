@@ -69,14 +69,18 @@ class Size:
         """On one facet."""
         return self.dimension * math.comb(self.degree + self.dimension - 1, self.dimension - 1)
 
-    def memory(self, *, iterative: bool, ranks: int, levels: int = 2, plain: bool = False) -> float:
+    def memory(
+        self, *, iterative: bool, ranks: int, levels: int = 2, vectors: int = 0, plain: bool = False
+    ) -> float:
         """Peak bytes over all ranks, for a scheme that keeps `levels` copies of the fields.
 
+        `vectors`: those of a reduced basis.
         `plain`: PETSc options have put the assembled matrix in the place of our own solvers.
         """
         d, others = self.dimension, self.cell_unknowns[1]
         stress = (d * d + self.hoop) * math.comb(self.degree + self.enriched + d, d)  # in arrays
         fields = self.cells * (3400 + stress * (240 + 5.5 * levels * (1 + self.arms)))
+        fields += 10 * vectors * self.cells * (stress + others)
         fields += ranks * 80 * stress**2  # dense reference matrices, which count at a high degree
         if self.forms or self.curved:
             block = (stress + others + (d + 1) * self.facet_unknowns) ** 2

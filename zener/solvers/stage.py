@@ -79,6 +79,11 @@ class Stage:
         """Of the linear solver, in the stages so far."""
         return self.system.iterations - self._uncounted
 
+    @property
+    def iterative(self) -> bool:
+        """Whether the solver in use is."""
+        return self._method.iterative
+
     def set_length(self, length: float, loss: Array, gain: Array) -> None:
         """Factorise for this h, and these shares by arm and group. Without inertia h may be 0."""
         space, boundary = self._space, self._space.boundary

@@ -42,6 +42,7 @@ class Histories:
         self._traces = Batch([(part, time) for parts in traces for part in parts or unknown])
         self._switches = Switches([(parts, time) for parts in traces])
         self._pure = np.array([isinstance(f, Pure) for f in given])
+        self.may_change = any(callable(f) and not isinstance(f, Pure) for f in given)
         self._opaque = np.flatnonzero(
             [callable(f) and not parts for f, parts in zip(given, traces, strict=True)]
         )

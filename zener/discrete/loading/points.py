@@ -76,6 +76,7 @@ class Points:
         sides.report()
         self.point, self.cell, self.weights = _joined(vectors)
         self._touching = _joined(tensors)
+        self.cells: Indices = np.union1d(self.cell, self._touching[1])  # all that are read
 
     def vectors(self, values: Array) -> Array:
         """A field of U_h at every point, on every rank."""

@@ -6,6 +6,7 @@ from numpy.polynomial.legendre import leggauss
 
 from zener.discrete.arrays import Array
 from zener.discrete.loading.timeline import Timeline
+from zener.errors import ToleranceError
 
 Rule = tuple[Array, Array]  # the places in a step at which a scheme takes the data, and the weights
 
@@ -13,6 +14,7 @@ _MOST_BREAKS, _MOST_STEPS = 500, 12  # that are looked at
 _HIDDEN = 0.45  # of a load's peak, the most by which it may stray from what a step's ends suggest
 _MISSED = 0.02  # of a load's peak, the most by which a rule may miss its mean over a step
 _EARLY = 0.1  # of the first step: a load may have come on by then with no break
+_MOST_JUMPS = 20  # steps in a row that no shortening fits to the data
 _INSIDE = 1e-7
 _SURVEYED = 24, 1000  # the fewest and the most times; data that cost more are given fewer
 
@@ -48,9 +50,13 @@ class Survey:
         errors = np.abs(fitted - np.vstack([samples, self._signals[inside]]))
         return bool((errors <= tolerance * np.maximum(self.peaks, np.abs(samples).max(0))).all())
 
-    def is_singular(self, samples: Array) -> bool:
-        """Whether these dwarf all that the survey saw."""
-        return bool(((np.abs(samples) > 1e4 * self.peaks) & (self.peaks > 0)).any())
+    def require_jump(self, time: float, samples: Array, count: int, tolerance: float) -> None:
+        """Refuse the `count`-th step in a row that fits no cubic, if it cannot be a mere jump."""
+        if count >= _MOST_JUMPS or ((np.abs(samples) > 1e4 * self.peaks) & (self.peaks > 0)).any():
+            raise ToleranceError(
+                f"the tolerance {tolerance:g} cannot be met at t = {time:.6g}, where a load is "
+                "singular, or varies faster than any step can follow"
+            )
 
 
 def first_missed(

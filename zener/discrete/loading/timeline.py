@@ -32,6 +32,20 @@ class Timeline:
         """About how many formulas take as long to evaluate as `signals` does for one time."""
         return sum(load.cost for load in self._loads) + sum(map(len, self._histories))
 
+    @property
+    def assignable(self) -> bool:
+        """Whether a caller could change the data between steps."""
+        return any(load.inputs() for load in self._loads) or any(
+            each.may_change for each in self._histories
+        )
+
+    @property
+    def varies(self) -> bool:
+        """Whether they depend on the time. A function of a float time is tried at many."""
+        if len(self._amplitudes) or not self.separable:
+            return True
+        return bool(np.ptp(self.signals(np.r_[0, np.geomspace(1e-9, 1e9, 40)]), axis=0).any())
+
     def breaks(self, start: float, end: float, *, noise: bool = True) -> Array:
         """Those strictly between two times, in order; without the `noise` of tables if need be."""
         parts: list[Switches | Histories] = [self._switches, *self._histories]
