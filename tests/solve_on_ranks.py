@@ -4,17 +4,20 @@ import json
 from dataclasses import astuple
 
 from firedrake import COMM_WORLD, SpatialCoordinate
+from ufl import And
 
 from tests import rings
 from tests.test_simulation import busy_problem
 from zener import (
     Absorbing,
     Displacement,
+    Force,
     PointMoment,
     Pressure,
     Problem,
     Roller,
     Simulation,
+    Spring,
     Traction,
     box,
 )
@@ -51,6 +54,14 @@ def layered():
     return Problem(unstructured_square(10), paper.solid(), sides, point_forces=[source])
 
 
+def sprung():
+    """Only a spring holds it, and not sideways."""
+    mesh = box((0, 0), (1, 1), (4, 4))
+    x, y = SpatialCoordinate(mesh)
+    sides = [Spring("bottom", 1 + x), Force(And(y > 0.999, x < 0.3), lambda t: (0, -t))]
+    return Problem(mesh, paper.solid(), sides)
+
+
 def results():
     turning, free = two_rings()
     long = {"time_step": 1e3, "end_time": 2e3, "receivers": [(1.2, 1.4), (-1.5, 0)]}
@@ -69,6 +80,7 @@ def results():
         "sdirk4": readings(busy_problem(), scheme="sdirk4"),
         "turning": readings(turning, **long),
         "free": readings(free, inertia=False, tolerance=1e-3, **long),
+        "sprung": readings(sprung(), inertia=False),
         "layer": readings(layered()),
         "forms": readings(busy_problem(), scheme="newmark", cells="forms"),
         "forms in a layer": readings(layered(), cells="forms"),

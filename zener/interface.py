@@ -13,11 +13,13 @@ from zener.mesh.reading import read_gmsh, read_mesh
 from zener.model.conditions import (
     Absorbing,
     Displacement,
+    Force,
     PointForce,
     PointMoment,
     Pressure,
     Receiver,
     Roller,
+    Spring,
     Traction,
 )
 from zener.model.expressions import ricker

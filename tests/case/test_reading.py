@@ -54,7 +54,6 @@ def test_a_case_as_people_type_it_means_the_same(data, tmp_path):
             "densty = 2.0",
             r"material\[2\]: unknown key 'densty'; did you mean 'density'",
         ),
-        ("[[boundary]]", "[[boundary]]\nforce = [0, 1]", "give a traction"),
         ("[time]", "[tmie]", "did you mean 'time'"),
         ("step = 0.02", "", "time.step: this key is required"),
         ("step = 0.02", "step = 0,02", r"line 7.*decimal comma"),

@@ -63,6 +63,10 @@ def _positive_expression(value: object) -> float | Formula:
     return found
 
 
+def _scalar_or_vector(value: object) -> object:
+    return [*map(_expression, value)] if isinstance(value, list) else _expression(value)
+
+
 def _component(value: object) -> float | Formula | None:
     return None if choice(value) == "free" else _expression(value)
 
@@ -102,6 +106,8 @@ def _one_or_more(value: object) -> object:
 
 
 def _plain(value: object) -> object:
+    if isinstance(value, list):
+        return [*map(_plain, value)]
     return value.text if isinstance(value, Formula) else "free" if value is None else value
 
 
@@ -113,6 +119,7 @@ Name = Annotated[str, PlainValidator(_name)]
 Tags = Annotated[Any, PlainValidator(_tags)]
 Expression = Annotated[Any, PlainValidator(_expression), _AS_TEXT]
 PositiveExpression = Annotated[Any, PlainValidator(_positive_expression), _AS_TEXT]
+ScalarOrVector = Annotated[Any, PlainValidator(_scalar_or_vector), _AS_TEXT]
 Component = Annotated[Any, PlainValidator(_component), _AS_TEXT]
 Where = Annotated[Any, PlainValidator(_condition), _AS_TEXT]
 CHOICE = BeforeValidator(choice)

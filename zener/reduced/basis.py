@@ -206,6 +206,8 @@ class Basis:
             force = operators.momentum(moved, self._all)
         if term != MASS and (resistance := operators.resistance):
             force = (resistance.drag if term == DAMPING else resistance.bed)(moved)
+        if term == 0:
+            traction = boundary.foundation.resistance(facets_moved)
         if term == DAMPING:
             traction[boundary.absorbing] = apply(
                 boundary.dashpots, facets_moved[boundary.absorbing]

@@ -6,7 +6,7 @@ arm, it finds the changes du, dλ and dσ with
     dζ = gain E ε(du) - loss ζ,        dσ = C ε(du) + Σ dζ,
     ρ (du / h - v) / h = f + div (σ + dσ),        σ + dσ weakly symmetric and in H(div),
 
-and on the boundary either λ + dλ given, or (σ + dσ) n + Z dλ / h = traction. With
+and on the boundary either λ + dλ given, or (σ + dσ) n + Z dλ / h + K (λ + dλ) = traction. With
 loss = h / (h + ω) and gain = loss ω / h, that is backward Euler.
 """
 
@@ -95,7 +95,8 @@ class Stage:
             Step(self._rate, loss, gain, self._method.inertia, stretching)
         )
         self._springs = springs = [
-            Springs(np.flatnonzero(boundary.absorbing), self._rate * boundary.dashpots)
+            Springs(np.flatnonzero(boundary.absorbing), self._rate * boundary.dashpots),
+            Springs(boundary.foundation.facets, boundary.foundation.matrices),
         ]
         self._bodies = None
         if motions := self._loose_motions():
@@ -134,6 +135,7 @@ class Stage:
         if self._bodies:  # on a slope, the round-off of a long slide would strain the body
             slid = np.abs(start.facet_displacement).max(axis=(1, 2), keepdims=True)
             held[(np.abs(held) < 1e-13 * slid) & (drive.displacement == 0)] = 0
+        traction = traction - boundary.foundation.resistance(start.facet_displacement + held)
 
         if self._bodies and motion is not None:
             traction = self._take_out(motion, traction)

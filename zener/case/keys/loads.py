@@ -2,13 +2,23 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from zener.case.formulas import Formula
 from zener.case.scope import Scope, blame
-from zener.case.values import Component, Expression, Name, Number, Positive, Table, Tags, Where
+from zener.case.values import (
+    Component,
+    Expression,
+    Name,
+    Number,
+    Positive,
+    ScalarOrVector,
+    Table,
+    Tags,
+    Where,
+)
 from zener.errors import InputError
 from zener.mesh.parts import WHOLE_BOUNDARY, boundary_facets
 from zener.model import conditions
@@ -17,14 +27,13 @@ _VALUED: dict[str, Any] = {
     "displacement": conditions.Displacement,
     "traction": conditions.Traction,
     "pressure": conditions.Pressure,
+    "force": conditions.Force,
 }
-_SUPPORTS = ("displacement", "roller", "absorbing")
+_SUPPORTS = ("displacement", "roller", "absorbing", "spring")
 
 
 class BoundaryTable(Table):
     """[[boundary]]"""
-
-    hints: ClassVar = {"force": "give a traction, which is the force over the loaded area"}
 
     on: Tags | None = None
     where: Where | None = None
@@ -32,6 +41,8 @@ class BoundaryTable(Table):
     displacement: list[Component] | None = None
     traction: list[Expression] | None = None
     pressure: Expression | None = None
+    force: list[Expression] | None = None
+    spring: ScalarOrVector | None = None
     roller: bool | None = None
     absorbing: bool | None = None
     frequency: Positive | None = None
@@ -41,7 +52,7 @@ class BoundaryTable(Table):
     def _has_a_condition(self) -> Self:
         if len(self.given("on", "where")) != 1:
             raise ValueError("give either on or where")
-        kinds = (*_VALUED, "roller", "absorbing")
+        kinds = (*_VALUED, "spring", "roller", "absorbing")
         if not self.given(*kinds):
             raise ValueError(f"give one of {', '.join(kinds)}")
         if not self.absorbing and (extra := self.given("frequency", "layer")):
@@ -68,6 +79,10 @@ class BoundaryTable(Table):
         """Its conditions."""
         for name in self.given(*_VALUED):
             yield _VALUED[name](on, scope.in_time(f"{key}.{name}", getattr(self, name)))
+        if self.spring is not None:
+            with blame(f"{key}.spring"):
+                stiffness = scope.value(scope.components(self.spring))
+            yield conditions.Spring(on, stiffness)
         if self.roller:
             yield conditions.Roller(on)
         if self.absorbing:
