@@ -1,5 +1,6 @@
 """Curved cells against exact solutions."""
 
+from contextlib import nullcontext
 from dataclasses import astuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import sympy
 from firedrake import (
     Identity,
     SpatialCoordinate,
+    UnitDiskMesh,
     as_vector,
     assemble,
     dx,
@@ -28,6 +30,7 @@ from zener import (
     Simulation,
     Stiffness,
     Traction,
+    bend,
     box,
 )
 from zener.verification import ManufacturedSolution, t, x, y
@@ -72,7 +75,7 @@ def test_they_keep_the_order_in_a_viscoelastic_wave(elements, degree, order):
         state = Simulation(exact.problem, time_step=0.01, end_time=0.3, **options).run()
         return size(state.stress - exact.stress(state.time))
 
-    assert order - 0.2 < np.log2(error(4) / error(8)) < order + 1.1
+    assert order - 0.2 < np.log2(error(8) / error(16)) < order + 1.1
 
 
 def test_the_patch_test_holds_with_a_rotation():
@@ -181,7 +184,6 @@ def test_a_hollow_ball_under_pressure_has_lames_stress(poisson):
     state = Simulation(problem, degree=3, receivers=rays, **STATIC).run()
     radial, hoop = shells.lame(1.0, 3)
     exact = hoop * np.eye(3) + (radial - hoop) * rays[:, None] * rays[..., None]
-    print(np.abs(state.receivers.stress - exact).max(axis=(1, 2)))
     assert np.abs(state.receivers.stress - exact).max() < 0.01 * hoop
     assert np.abs(state.reaction("on_boundary")).max() < 1e-10
 
@@ -205,3 +207,14 @@ def test_what_is_not_built_for_them_is_refused_by_name():
     with pytest.raises(InputError, match="monolithic solver has neither"):
         options = {"scheme": "newmark", "solver": "monolithic"}
         Simulation(Problem(mesh, elastic()), time_step=1e-3, end_time=1, **options)
+
+
+@pytest.mark.parametrize(("stretch", "turns"), [(1, True), (1.005, False)])
+def test_a_disc_can_turn_in_a_round_roller_but_not_in_an_oval_one(stretch, turns):
+    disc = UnitDiskMesh(3)
+    disc.coordinates.dat.data[:, 0] *= stretch
+    mesh = bend(disc)
+    first, second = SpatialCoordinate(mesh)
+    problem = Problem(mesh, elastic(), [Roller("on_boundary")], body_force=(-second, first))
+    with pytest.raises(InputError, match="must balance") if turns else nullcontext():
+        Simulation(problem, **STATIC)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property, partial
 
 import numpy as np
@@ -14,6 +14,7 @@ from zener.discrete.accuracy import ErrorEstimator
 from zener.discrete.arrays import Array
 from zener.discrete.basis import degree_of, to_nodes
 from zener.discrete.discretisation import Discretisation
+from zener.discrete.entries import as_tensors
 from zener.discrete.level import Level
 from zener.discrete.loading.points import Points
 from zener.discrete.stresses import Peak, peaks, von_mises, whole_stress
@@ -119,7 +120,7 @@ class State:
 
     @cached_property
     def von_mises(self) -> Function:
-        """The von Mises stress at the nodes of σ. In 2D it includes the σ_zz of plane strain."""
+        """The von Mises stress at the nodes of σ. In 2D it includes σ_zz."""
         space, (stress, known) = self._space, self._nodal_stress_3d()
         if not known:
             raise InputError(f"the von Mises stress needs σ_zz, {_UNDEFINED}")
@@ -136,7 +137,7 @@ class State:
 
     @cached_property
     def stress_3d(self) -> Function:
-        """σ as a 3 x 3 tensor, with the σ_zz of plane strain in 2D."""
+        """σ as a 3 x 3 tensor, with σ_zz in 2D: in axisymmetry, the hoop stress."""
         space, (stress, known) = self._space, self._nodal_stress_3d()
         if not known:
             warnings.warn(f"the stress has NaN for σ_zz, {_UNDEFINED}", stacklevel=3)
@@ -157,18 +158,21 @@ class State:
         return self._space, self._level
 
     def reaction(self, on: Side) -> Array:
-        """The force on the solid through this boundary, the integral of σ n. Collective."""
+        """The force on the solid through this boundary, the integral of σ n. Collective.
+
+        In axisymmetry its x component is the sum of the radial forces around the circle.
+        """
         self._require_motion("reactions")
         moments = self._level.facet_traction[self._space.boundary.chosen(on)]
-        return self._space.comm.allreduce(moments.sum(axis=(0, 1)))
+        return self._space.problem.extent * self._space.comm.allreduce(moments.sum(axis=(0, 1)))
 
-    @property
+    @cached_property
     def energy(self) -> Energy:
         """The kinetic, stored and dissipated energy, and the work done."""
         self._require_motion("energy balance")
         if self._energy is None:
             raise InputError("no energy balance is kept with energy=False, nor for frequencies")
-        return self._energy
+        return type(self._energy)(*(self._space.problem.extent * x for x in astuple(self._energy)))
 
     @property
     def receivers(self) -> Readings:
@@ -182,10 +186,13 @@ class State:
         space, level = previous._space, previous._level
         if space is not self._space or previous.step != self.step - 1:
             raise InputError(f"the discrete energy at {self} needs the step before, got {previous}")
-        return discrete_energy(space, level, self._level, self.time - previous.time)
+        step = self.time - previous.time
+        return space.problem.extent * discrete_energy(space, level, self._level, step)
 
     def _tensor(self, values: Array, name: str) -> Function:
-        return self._space.cells.write(self._space.tensors, values, name)
+        space, d = self._space, self._space.dimension
+        tensors = formulation.tensor_space(space.mesh, degree_of(space.tensors))
+        return space.cells.write(tensors, as_tensors(values)[..., :d, :d], name)
 
     def _vector(self, values: Array, name: str) -> Function:
         return self._space.cells.write(self._space.vectors, values, name)

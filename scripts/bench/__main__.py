@@ -74,6 +74,8 @@ def main(
     write(count_iterations(), out / "iterations.csv")
     click.echo("Timing many sources, and a long table")
     write(pd.DataFrame(launch(ROOT / "scripts/bench/loads_run.py", [])[0]), out / "loads.csv")
+    click.echo("Timing curved cells")
+    write(pd.DataFrame(launch(ROOT / "scripts/bench/curved_run.py", [])[0]), out / "curved.csv")
 
 
 def plan(levels: tuple[int, ...], largest: int | None, *, ngsolve: bool, older: bool) -> list[Run]:

@@ -12,6 +12,8 @@ Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+_SOURCE = Path(__file__).with_suffix(".c")
+
 
 def address(values: np.ndarray | None) -> ctypes.c_void_p:
     """For C code, which takes NULL for what is absent."""
@@ -22,7 +24,7 @@ def address(values: np.ndarray | None) -> ctypes.c_void_p:
 def combine(out: Array, *terms: tuple[float, Array]) -> Array:
     """out = Σ weight values, in one pass. `out` may be one of the terms."""
     assert all(values.shape == out.shape for _, values in terms)
-    compiled(Path(__file__).with_suffix(".c")).combine(
+    compiled(_SOURCE).combine(
         address(out),
         ctypes.c_long(out.size),
         len(terms),

@@ -40,13 +40,16 @@ from zener.model.conditions import (
 from zener.model.expressions import as_expression, at_time, symbolic_time
 from zener.model.problem import ON_THE_AXIS, Problem
 
+_NORMAL_ERROR = 0.5  # times the cube of a facet's turn; on circles and spheres it is about 0.1
+
 
 class Boundary:
     """Exterior facets, those that face a matched layer, and interfaces whose traction jumps.
 
     Values on them have shape (facets, nodes, d). `dashpots` has a matrix for each `absorbing`
     facet, and `losing` marks the facets through which energy leaves the solid. `traction_of` gives
-    the moments of σ n. `normals` and `areas` are those of the straight facets.
+    the moments of σ n. `normals` and `areas` are those of the straight facets, and
+    `normal_errors` are the angles by which curved ones may miss the surface that they stand for.
     """
 
     def __init__(self, spaces: Spaces, operators: Operators, layer: Layer) -> None:
@@ -73,6 +76,9 @@ class Boundary:
         steepness = np.linalg.norm(cells.gradients[slots], axis=1)
         self.normals: Array = -cells.gradients[slots] / steepness[:, None]
         self.areas: Array = d * cells.volumes[self.cell] * steepness
+        true = cells.maps.normals(self.cell, self.side, places)
+        turns = true / np.linalg.norm(true, axis=2, keepdims=True) - self.normals[:, None]
+        self.normal_errors: Array = _NORMAL_ERROR * np.linalg.norm(turns, axis=2).max(axis=1) ** 3
         self.traction_of = operators.traction_on(self.cell, self.side)
 
         self._tractions: list[Load] = []

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import accumulate
 
 import numpy as np
 
@@ -34,8 +35,8 @@ class Level:
         self._shapes = shapes
         sizes = {name: math.prod(shape) for name, shape in shapes.items() if name not in _DERIVED}
         self.unknowns: Array = np.zeros(sum(sizes.values()))
-        parts = np.split(self.unknowns, np.cumsum([*sizes.values()])[:-1])
-        views = dict(zip(sizes, parts, strict=True))
+        ends = zip(sizes, accumulate(sizes.values()), strict=True)
+        views = {name: self.unknowns[end - sizes[name] : end] for name, end in ends}
         for name, shape in shapes.items():
             setattr(self, name, views[name].reshape(shape) if name in views else np.zeros(shape))
 

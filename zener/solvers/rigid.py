@@ -9,9 +9,6 @@ from zener.discrete.basis import mean_rule, modes
 from zener.discrete.discretisation import Discretisation
 
 _HELD = 1e-10  # of the work that a motion does against the supports, over that of a held one
-# Curved facets miss a circle's normal a little. A motion whose held part has a mean square below
-# this share of the whole slides along them.
-_SLIDES = 1e-4
 
 
 class RigidMotions:
@@ -48,11 +45,11 @@ class RigidMotions:
         work = self.total(owner, held @ held.mT) + self._work_on_bed()
         if space.geometry.axisymmetric:
             work = work * np.diag([0, 1, 0]) + np.diag([1, 0, 1])
+            flat = flat * np.c_[[0, 1, 0]]
         work, directions = np.linalg.eigh(work)
-        bent = cells.maps.curved[boundary.cell[facets]]
-        along = (directions[owner].mT @ flat)[bent]
-        sliding = self.total(owner[bent], (along**2).sum(axis=2))
-        is_free = work <= _HELD * work[:, -1:] + _SLIDES * sliding
+        # Curved facets are never quite round, and would hold a body that can turn within them.
+        slack = boundary.normal_errors[facets, None, None] * (directions[owner].mT @ flat)
+        is_free = work <= _HELD * work[:, -1:] + self.total(owner, (slack**2).sum(axis=2))
         self.free: Array = directions * is_free[:, None] @ directions.mT
         self.any = bool(is_free.any())
         slip = np.abs(self.free[owner] @ held).max(initial=0)

@@ -36,12 +36,12 @@ class Sources:
             ):
                 continue
             found = points(f"a {name}", [s.at for s in chosen], gradients=rank == 2, stresses=False)
-            for number, source in enumerate(chosen if rank == 2 else ()):
-                first, last = np.searchsorted(found.point, [number, number + 1])
-                _notice_one_side(source, cells, found.cell[first:last])
-            weights = found.weights[:, rank - 1 :]
             radii = np.array([source.at[0] for source in chosen], dtype=float)
             on_axis = problem.axisymmetric & (radii <= ON_THE_AXIS * cells.bounds[1, 0])
+            for number, source in enumerate(chosen if rank == 2 else ()):
+                first, last = np.searchsorted(found.point, [number, number + 1])
+                _notice_one_side(source, cells, found.cell[first:last], on_axis[number])
+            weights = found.weights[:, rank - 1 :]
             if problem.axisymmetric and rank == 2:
                 hoop = found.weights[:, 0] / np.where(on_axis, 1, radii)[found.point, None]
                 hoop = np.where(on_axis[found.point, None], weights[:, 0], hoop)
@@ -84,8 +84,9 @@ def _spread(points: Points, weights: Array) -> tuple[Indices, csr_array]:
     return cell, csr_array((weights.ravel(), indices), (len(cell) * modes, points.count * rows))
 
 
-def _notice_one_side(source: Source, cells: Cells, patch: Indices) -> None:
+def _notice_one_side(source: Source, cells: Cells, patch: Indices, on_axis: bool) -> None:
     offsets = np.concatenate(cells.comm.allgather(cells.centres[patch] - source.at))
+    offsets[:, 0] *= not on_axis  # the cells go all around it
     lean = offsets.mean(axis=0)
     if (offsets @ lean > 0).mean() > 0.9:
         warnings.warn(

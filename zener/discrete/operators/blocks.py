@@ -10,6 +10,8 @@ import numpy as np
 from zener.discrete.arrays import Array, Indices, address
 from zener.discrete.compiler import compiled
 
+_SOURCE = Path(__file__).with_suffix(".c")
+
 
 @dataclass(frozen=True)
 class Blocks:
@@ -33,7 +35,7 @@ class Blocks:
             return
         sizes = np.array([part.size // cells for part in parts])
         assert (sizes[: len(inputs)].sum(), sizes[len(inputs) :].sum()) == (columns, rows)
-        compiled(Path(__file__).with_suffix(".c")).multiply(
+        compiled(_SOURCE).multiply(
             *map(ctypes.c_long, (cells, rows, columns)),
             *map(address, (self.columns, self.kind)),
             *map(ctypes.c_long, (len(inputs), len(outputs))),

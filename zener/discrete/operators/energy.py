@@ -9,6 +9,8 @@ import numpy as np
 from zener.discrete.arrays import Array, Indices, address
 from zener.discrete.compiler import compiled
 
+_SOURCE = Path(__file__).with_suffix(".c")
+
 
 def spring_products(
     compliances: Array,
@@ -25,7 +27,7 @@ def spring_products(
     """
     (springs, groups, size, _), count = compliances.shape, len(levels)
     out = np.zeros((springs, groups, count, count))
-    compiled(Path(__file__).with_suffix(".c"), MODES=modes, SIZE=size, LEVELS=count).products(
+    compiled(_SOURCE, MODES=modes, SIZE=size, LEVELS=count).products(
         *map(ctypes.c_long, (len(group), springs - 1, groups)),
         *map(address, (group, weights, compliances, prestress)),
         (ctypes.c_void_p * count)(*map(address, levels)),
