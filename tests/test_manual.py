@@ -72,6 +72,17 @@ def test_a_worked_problem_has_the_error_that_its_page_states(number, name, cli):
         assert (planes["fx"] + planes["fy"]).to_numpy() == pytest.approx(-40)
 
 
+@pytest.mark.slow
+def test_the_mount_relaxes_as_its_page_states(cli):
+    page = "docs/worked-problems.md"
+    type_in("".join(block for block in blocks(page, "sh") if "mount" in block), cli)
+    [script] = [block for block in blocks(page, "python") if "mount" in block]
+    text, peak = (ROOT / page).read_text("utf-8"), pd.read_csv("mount-output/peaks.csv").iloc[0]
+    assert f"It prints `{python('-c', script).stdout.strip()}`" in text
+    assert f"{peak.von_mises:.4f} MPa" in text
+    assert (peak.x, peak.y) == pytest.approx((14, 12))
+
+
 def test_every_public_name_and_case_key_is_in_the_manual():
     text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     assert [name for name in public_names if not re.search(rf"`{name}\b", text)] == []

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
+from firedrake import SpatialCoordinate
 
+from tests import shells
 from zener import Material, Problem, Roller, Simulation, Stiffness, Traction, box
 from zener.output.picture import picture_of
 
@@ -20,3 +22,17 @@ def test_the_solid_and_its_marks_are_moved_by_the_magnification_that_is_stated(
     assert picture.marks[0] == pytest.approx([stretch, 0.3])
     assert picture.values == pytest.approx(1)
     assert np.linalg.norm(np.diff(picture.edges_at_rest, axis=1), axis=2).sum() == pytest.approx(6)
+
+
+@pytest.mark.slow
+def test_the_picture_and_the_peak_lie_on_the_curved_sides():
+    """The stress is greatest in the middle of a facet."""
+    mesh = shells.ring(2, around=5)
+    x, y = SpatialCoordinate(mesh)
+    solid = Material(1, Stiffness.from_young_poisson(1, 0))
+    bump = 30 - 5 * (x - y) ** 2 - (x + y) ** 2
+    problem = Problem(mesh, solid, initial_stress=[[0, bump], [bump, 0]])
+    state = Simulation(problem, time_step=1, end_time=1).state()
+    assert state.peaks[0].at == pytest.approx([0.5**0.5] * 2)
+    radii = np.linalg.norm(picture_of(state, "stress", deformed=False).corners, axis=2)
+    assert [radii.min(), radii.max()] == pytest.approx([1, 2], rel=1e-4)

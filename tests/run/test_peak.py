@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 
 from tests.conftest import python
 
@@ -40,6 +42,20 @@ def test_a_stress_that_is_unknown_is_not_written_as_a_number(cli):
     assert receivers["sxx"].max() == pytest.approx(3)
     assert np.isnan(receivers[["szz", "von_mises"]]).all(axis=None)
     assert np.isnan(peaks[["von_mises", "x", "y"]]).all(axis=None)
+
+
+@pytest.mark.slow
+def test_a_frame_has_the_curved_sides_even_with_a_field_that_is_constant_in_each_cell(cli):
+    cli("new", "mount", "--example", "mount")
+    text = Path("mount.toml").read_text().partition("[output]")[0].replace("3e7", "0.1")
+    text = text.replace("[method]", "[method]\ndegree = 1") + "[output]\nfields = 'displacement'"
+    Path("mount.toml").write_text(text)
+    cli("run", "mount.toml", "-o", "out")
+    reader = vtkXMLUnstructuredGridReader(file_name="out/fields/fields_0.vtu")
+    reader.Update()
+    x, y, _ = vtk_to_numpy(reader.GetOutput().GetPoints().GetData()).T
+    assert len(x) == 6 * reader.GetOutput().GetNumberOfCells()
+    assert np.hypot(x - 27, y - 12).min() == pytest.approx(13, abs=1e-9)  # no chord cuts the groove
 
 
 @pytest.mark.slow

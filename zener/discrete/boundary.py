@@ -77,8 +77,11 @@ class Boundary:
         self.normals: Array = -cells.gradients[slots] / steepness[:, None]
         self.areas: Array = d * cells.volumes[self.cell] * steepness
         true = cells.maps.normals(self.cell, self.side, places)
-        turns = true / np.linalg.norm(true, axis=2, keepdims=True) - self.normals[:, None]
-        self.normal_errors: Array = _NORMAL_ERROR * np.linalg.norm(turns, axis=2).max(axis=1) ** 3
+        stretch = np.linalg.norm(true, axis=2)  # which varies where a side's node is off its middle
+        turn = np.linalg.norm(true / stretch[..., None] - self.normals[:, None], axis=2).max(axis=1)
+        self.normal_errors: Array = np.maximum(
+            _NORMAL_ERROR * turn**3, turn * np.ptp(stretch, 1) / 2
+        )
         self.traction_of = operators.traction_on(self.cell, self.side)
 
         self._tractions: list[Load] = []

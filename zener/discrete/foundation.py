@@ -1,5 +1,6 @@
 """The springs on a boundary, all together."""
 
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -68,6 +69,7 @@ def checked_stiffness(spring: Spring, mesh: MeshGeometry) -> Expr:
         if faults := mesh.comm.allreduce(points[~np.isfinite(values) | (values < least)].tolist()):
             place = spelled(min(faults))
             raise InputError(f"{name} must be finite and not negative, but is not so near {place}")
-        if jump := jump_inside(facets, every >= 0, part):
-            jump[0].warn(f"{name} has a value that jumps, and {jump[1]}")
+        if jump_inside(facets, every >= 0, part):
+            message = f"{name} jumps inside facets, where it is only sampled; put mesh lines there"
+            warnings.warn(message, stacklevel=2)
     return stiffness
