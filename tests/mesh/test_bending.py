@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from firedrake import COMM_SELF, Constant, UnitDiskMesh, assemble, dx
 
+from scripts.bench.curved_run import tube
 from tests.mesh.samples import build, make, read
 from zener import InputError, bend, box, read_mesh
 from zener.mesh import contents as shapes
@@ -149,3 +150,10 @@ def test_rounding_does_not_upset_the_wall_of_a_hole_that_is_one_facet_high(tmp_p
         for vertices in (plate.vertices, (plate.vertices @ turn).round(5))
     )
     assert rounded == pytest.approx(exact @ turn, abs=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_coarse_tube_with_uneven_facets_is_bent():
+    points = tube(3, 4, curved=True).mesh.coordinates.dat.data_ro
+    radii = np.hypot(*points.T[:2])
+    assert [radii.min(), radii.max()] == pytest.approx([1, 2], abs=2e-3)

@@ -186,7 +186,8 @@ def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tup
     for _ in range(3):
         reach = reach + (reach @ step).multiply((reach.sum(axis=1) < wanted)[:, None])
     here, there = reach.nonzero()
-    here, there = here[here != there], there[here != there]
+    apart = (points[here] != points[there]).any(axis=1)  # a vertex on a crease is listed twice
+    here, there = here[apart], there[apart]
     local = np.einsum("nij,nj->in", frames[here], points[there] - points[here])
     distances, nearest = np.linalg.norm(local, axis=0), np.full(count, np.inf)
     np.minimum.at(nearest, here, distances)
