@@ -25,3 +25,24 @@ void multiply(long cells, long rows, long columns, const double *matrices, const
             memcpy(parts[p] + cell * sizes[p], next, 8 * sizes[p]);
     }
 }
+
+/* Add to `sums` the products of symmetric matrices with the `values` on each cell's `facets`. Each
+ * matrix is its upper triangle, by rows, with the diagonal halved. */
+void add_products(long cells, long sides, long width, const double *triangles, const long *kind,
+                  const long *facets, const double *values, double *sums)
+{
+    long size = sides * width;
+    double in[size], out[size];
+    FOR(cell, cells) {
+        const long *own = facets + cell * sides;
+        const double *restrict m = triangles + kind[cell] * (size * (size + 1) / 2);
+        FOR(side, sides) memcpy(in + side * width, values + own[side] * width, 8 * width);
+        memset(out, 0, sizeof out);
+        FOR(row, size) {
+            double sum = 0, value = in[row];
+            FOR(i, size - row) sum += m[i] * in[row + i], out[row + i] += m[i] * value;
+            out[row] += sum, m += size - row;
+        }
+        FOR(side, sides) FOR(i, width) sums[own[side] * width + i] += out[side * width + i];
+    }
+}

@@ -52,8 +52,17 @@ class Blocks:
         return self.columns[self.kind].mT
 
 
-def add_by_facet(sums: Array, facets: Indices, slots: Array) -> None:
-    """Add the values in the slots of some cells to the rows of their facets."""
-    width = sums.shape[1]
-    entries = (width * facets[..., None] + np.arange(width)).ravel()
-    sums += np.bincount(entries, slots.ravel(), sums.size).reshape(sums.shape)
+class FacetBlocks:
+    """Symmetric `matrices` over the facets of a cell, by kind. Only half of each is kept."""
+
+    def __init__(self, matrices: Array, kind: Indices) -> None:
+        rows, columns = np.triu_indices(matrices.shape[1])
+        self._kind = kind
+        self._triangles = np.ascontiguousarray(matrices[:, rows, columns] / (1 + (rows == columns)))
+
+    def add_products(self, facets: Indices, values: Array, sums: Array) -> None:
+        """Add to `sums` the products with `values`. Both have a row for each facet."""
+        compiled(_SOURCE).add_products(
+            *map(ctypes.c_long, (*facets.shape, values.shape[1])),
+            *map(address, (self._triangles, self._kind, facets, values, sums)),
+        )

@@ -8,7 +8,7 @@ from zener.discrete.arrays import Array, Indices
 from zener.discrete.cells import dot_by_cell
 from zener.discrete.level import Level
 from zener.discrete.operators.assembly import CellAssembler
-from zener.discrete.operators.blocks import add_by_facet
+from zener.discrete.operators.blocks import FacetBlocks
 from zener.discrete.operators.elimination import Elimination
 from zener.discrete.operators.interface import CellSolver, Step
 from zener.discrete.operators.symbols import Symbols
@@ -72,10 +72,8 @@ class FormSolver(CellSolver):
         return -(blocks + blocks.mT) / 2
 
     def product(self, facets: Indices, displacements: Array, tractions: Array) -> None:
-        """With all the data zero but dλ."""
-        slots = displacements[facets]
-        self._tractions.multiply([slots, self._no_data], [slots])
-        add_by_facet(tractions, facets, -slots)
+        """With a packed copy of `matrices`."""
+        self._packed.add_products(facets, displacements, tractions)
 
     def momentum_source(self, displacement: Array, velocity: Array | None, out: Array) -> None:
         """With the force of a bed on the displacement at the start."""
@@ -138,6 +136,5 @@ class FormSolver(CellSolver):
             offsets[:, 0] = gradient.reshape(offsets[:, 0].shape)
 
     @cached_property
-    def _no_data(self) -> Array:
-        _, columns, rows = self._tractions.columns.shape
-        return np.zeros((len(self._cell), columns - rows))
+    def _packed(self) -> FacetBlocks:
+        return FacetBlocks(self.matrices(self.kinds.examples), self.kinds.of_row)

@@ -8,7 +8,7 @@ import numpy as np
 from zener.discrete.alike import Kinds, kinds_of
 from zener.discrete.arrays import Array, Indices
 from zener.discrete.level import Level
-from zener.discrete.operators.blocks import Blocks, add_by_facet
+from zener.discrete.operators.blocks import FacetBlocks
 from zener.discrete.operators.forms import FormOperators
 from zener.discrete.operators.interface import CellSolver, LinearMap, Operators, Resistance, Step
 from zener.discrete.spaces import Spaces
@@ -105,8 +105,7 @@ class _OverlaySolver(CellSolver):
 
     def product(self, facets: Indices, displacements: Array, tractions: Array) -> None:
         self._straight.product(facets, displacements, tractions)
-        own = facets[self._cell]
-        add_by_facet(tractions, own, self._difference(displacements[own]))
+        self._difference.add_products(facets[self._cell], displacements, tractions)
 
     def momentum_source(self, displacement: Array, velocity: Array | None, out: Array) -> None:
         own = displacement[self._cell]
@@ -148,7 +147,9 @@ class _OverlaySolver(CellSolver):
             by_cell[cell] = own_slots
 
     @cached_property
-    def _difference(self) -> Blocks:
+    def _difference(self) -> FacetBlocks:
         """What being curved adds to the matrices of `product`."""
         places = np.arange(len(self._cell))
-        return Blocks(self._curved.matrices(places) - self._straight.matrices(self._cell), places)
+        return FacetBlocks(
+            self._curved.matrices(places) - self._straight.matrices(self._cell), places
+        )
