@@ -140,7 +140,7 @@ class Plan:
             solves += _SUBSTEPS * parts
             solves *= len(tableau.B) if scheme == "sdirk4" else 1
         elif scheme == "krylov":
-            solves = creep.SOLVES
+            solves = creep.VECTORS
         self.solver = choose_solver(space, choices.solver, choices.solver_parameters, solves)
         self._watch = scheme not in ("sdirk4", "krylov") and not start
         if self._watch and choices.scheme:

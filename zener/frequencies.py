@@ -28,6 +28,11 @@ _NEAR = 0.05  # of a frequency: an undamped resonance that is so near gets a war
 _STARTS = ("initial_displacement", "initial_velocity", "initial_stress", "prestress")
 
 
+def expected_vectors(modes: int | None = None) -> int:
+    """A guess at the size of the basis for a response, or for so many modes."""
+    return 10 * (modes + 2) if modes else 60
+
+
 class _Analysis:
     """Fields that vary as exp(st), for several s. Every method is collective."""
 
@@ -194,7 +199,7 @@ class Harmonic(_Analysis):
         self.frequencies = np.array([finite("a frequency", each) for each in given])
         if not len(self.frequencies) or self.frequencies.min() < 0:
             raise InputError("frequencies must be one or more numbers, and none of them negative")
-        super().__init__(problem, 60, tolerance=tolerance, **options)
+        super().__init__(problem, expected_vectors(), tolerance=tolerance, **options)
         space, self._s = self._space, 2j * np.pi * self.frequencies
         if space.timeline.varies:
             raise InputError(
@@ -213,6 +218,13 @@ class Harmonic(_Analysis):
         self._basis  # noqa: B018
         return self
 
+    @cached_property
+    def stored_energy(self) -> Array:
+        """The energy in the springs at each frequency, as its mean over a cycle."""
+        model = self._basis.model
+        weights = abs(model.factors(self._s)) ** 2 / np.where(self._s == 0, 2, 4)[:, None]
+        return self.problem.extent * model.energies(weights, self._x[..., None])[:, 0]
+
     def _require_static_response(self) -> None:
         space = self._space
         moduli = np.linalg.eigvalsh(space.medium.relaxed)
@@ -223,12 +235,16 @@ class Harmonic(_Analysis):
 
     def _solve(self) -> Basis:
         basis = Basis(self._space, self._stage, [self._drive], inertia=self._inertia)
-        basis.set_stage(2 / (abs(self._s).max() or 1 / slowest_period(self._space, 1e30)))
+        s, model = self._s, basis.model
+        if not s.all():  # a stage cannot be endless
+            period = slowest_period(self._space, 1e30) if self._inertia else 1.0
+            s = np.where(s == 0, 1e-7j / model.times.max(initial=period), s)
+        basis.set_stage(2 / abs(s).max())
         response = basis.respond(self._drive)
         basis.add(response, basis.strain_of(response))
         if self._inertia:
             basis.add_rigid_motions()
-        error, model = resolve(basis, self._s, self._tolerance), basis.model
+        error = resolve(basis, s, self._tolerance)
         self._x = model.solve(model.factors(self._s))[..., 0]
         self._warn_if_inaccurate(basis, error, "take a band with fewer resonances")
         if self._inertia and not model.matrices[1 : DAMPING + 1].any():
@@ -271,7 +287,7 @@ class Modes(_Analysis):
         self.count = counting("count", count)
         if not options.get("inertia", True):
             raise InputError("modes need inertia, as without it nothing vibrates")
-        super().__init__(problem, 8 * (count + 2), tolerance=tolerance, **options)
+        super().__init__(problem, expected_vectors(count), tolerance=tolerance, **options)
 
     def run(self) -> "Modes":
         """Find the modes, if that has not been done, and return this object."""
@@ -300,7 +316,8 @@ class Modes(_Analysis):
         if rigid := basis.add_rigid_motions():
             message = f"the body is free to move, and its {rigid} rigid motion(s) are not listed"
             warnings.warn(message, Notice, stacklevel=4)
-        s, self._x, error = find_modes(basis, self.count, self._tolerance)
+        s, x, error = find_modes(basis, self.count, self._tolerance)
+        self._x = x / self.problem.extent**0.5
         self._s = np.where(s.real > -1e-12 * abs(s), 1j * s.imag, s)
         if not len(s):
             raise ToleranceError("no vibration was found: the solid is damped too strongly")

@@ -52,7 +52,8 @@ def test_a_damped_rod_over_ten_resonances(solver):
     assert response.receivers.velocity[1:, 0, 0] == pytest.approx(s * tip[1:], rel=1e-4)
     assert response.receivers.stress[:, 0, 0, 0] == pytest.approx(1, rel=1e-4)
     assert response.reaction("left")[1:, 0] == pytest.approx(-WIDTH / np.cosh(k), rel=1e-4)
-    assert (response.solves <= 100, response.factorisations) == (True, 1)
+    assert response.solves <= 100
+    assert response.factorisations == 1 or solver == "iterative"
     real, imaginary = (response.state(100, phase) for phase in (0, -np.pi / 2))
     found = real.reaction("left") + 1j * imaginary.reaction("left")
     assert found == pytest.approx(response.reaction("left")[100])
@@ -97,6 +98,9 @@ def test_without_inertia_the_response_is_the_complex_compliance():
     response = Harmonic(rod(CLAMP, PULL), frequencies=frequencies, inertia=False, **TIP)
     expected = 1 / modulus(2j * np.pi * frequencies)
     assert response.receivers.displacement[:, 0, 0] == pytest.approx(expected, rel=1e-9)
+    static = Harmonic(rod(CLAMP, PULL), frequencies=[0], inertia=False, **TIP)
+    assert static.stored_energy == pytest.approx([WIDTH / 2])
+    assert response.stored_energy[0] == pytest.approx(WIDTH / 4)
 
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])

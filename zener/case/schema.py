@@ -12,6 +12,7 @@ from firedrake import MeshGeometry
 from pydantic import AfterValidator, Field, model_validator
 
 from zener.case.formulas import COMMA_HINT, is_reserved
+from zener.case.keys.frequencies import HarmonicTable, ModesTable
 from zener.case.keys.loads import BoundaryTable, InitialTable, LoadTable, SourceTable
 from zener.case.keys.materials import MaterialTable
 from zener.case.scope import Scope, beside, blame
@@ -166,7 +167,9 @@ class Case(Table):
 
     format: Count = FORMAT
     mesh: MeshTable
-    time: TimeTable
+    time: TimeTable = TimeTable(end=1, step=1)  # which is unused if one of the next two is given
+    harmonic: HarmonicTable | None = None
+    modes: ModesTable | None = None
     method: MethodTable = MethodTable.model_validate({})
     table: Annotated[list[FunctionTable], ONE_OR_MORE] = Field(default_factory=list)
     material: Annotated[list[MaterialTable], ONE_OR_MORE] = Field(min_length=1)
@@ -183,6 +186,7 @@ class Case(Table):
             raise ValueError(
                 f"format: this zener reads format {FORMAT}; upgrade it for {self.format}"
             )
+        self._require_one_analysis()
         for key in ("receiver", "table"):
             taken = set()
             for number, table in enumerate(getattr(self, key), 1):
@@ -204,9 +208,39 @@ class Case(Table):
                 )
         return self
 
+    @property
+    def analysis(self) -> HarmonicTable | ModesTable | None:
+        """The table that stands in place of [time], if there is one."""
+        return self.harmonic or self.modes
+
+    def _require_one_analysis(self) -> None:
+        given = sorted(self.model_fields_set & {"time", "harmonic", "modes"})
+        if not given:
+            raise ValueError("time: this key is required, unless there is [harmonic] or [modes]")
+        if len(given) > 1:
+            raise ValueError(f"give [{given[0]}] or [{given[1]}], not both")
+        if not self.analysis:
+            return
+        unused = [f"output.{key}" for key in self.output.model_fields_set - {"fields", "every"}]
+        for key in sorted(unused) + ["method.scheme"] * bool(self.method.scheme):
+            raise ValueError(f"{key}: this key goes with [time], and not with [{given[0]}]")
+        for key in ("load", "boundary", "source") if self.harmonic else ():
+            tables = getattr(self, key)
+            for number, table in enumerate([tables] if key == "load" else tables, 1):
+                for formula in (each for each in table.formulas() if "t" in each.names):
+                    raise ValueError(
+                        f"{key}{f'[{number}]' * (key != 'load')}: with [harmonic] the loads are "
+                        f"amplitudes, and cannot depend on t, but {formula.text!r} does"
+                    )
+
     def resolved(self) -> dict[str, Any]:
         """Its keys, with the defaults filled in."""
-        unused = {"output": {"every"}} if self.output.times is not None else None
+        unused: dict[str, Any] = {"output": {"every"}} if self.output.times is not None else {}
+        if self.analysis:
+            unused = {
+                "time": True,
+                "output": {"every", "checkpoint_every"} - self.output.model_fields_set,
+            }
         return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=unused)
 
     def tables(self, path: Path) -> dict[str, tables.Table]:

@@ -15,7 +15,16 @@ from zener.output.summary import SUMMARY
 
 CHECKPOINTS, RECORD = "checkpoint", "run.json"
 _TABLES = (records.RECEIVERS, records.ENERGY, records.REACTIONS, records.PEAKS)
-_OURS = (CHECKPOINTS, *_TABLES, records.FIELDS, "fields", SUMMARY, RECORD)
+_OURS = (
+    CHECKPOINTS,
+    *_TABLES,
+    records.RESPONSE,
+    records.MODES,
+    records.FIELDS,
+    "fields",
+    SUMMARY,
+    RECORD,
+)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ from zener.errors import InputError, Notice
 from zener.state import State
 
 RECEIVERS, ENERGY, REACTIONS, FIELDS = "receivers.csv", "energy.csv", "reactions.csv", "fields.pvd"
-PEAKS = "peaks.csv"
+PEAKS, RESPONSE, MODES = "peaks.csv", "response.csv", "modes.csv"
 _NEWER = {REACTIONS: b"time,boundary,fx,fy", PEAKS: b"time,region,von_mises"}  # than some runs
 
 _MONTHS = (
@@ -32,6 +32,13 @@ _NOT_TEXT = re.compile(
 def as_text(name: int | str) -> int | str:
     """`name`, after an apostrophe if a spreadsheet or pandas would not read it as text."""
     return f"'{name}" if isinstance(name, str) and _NOT_TEXT.fullmatch(name) else name
+
+
+def stress_columns(stress: np.ndarray, d: int) -> tuple[list[str], np.ndarray]:
+    """The names of a table's stresses, and their values from 3 x 3 tensors in the last axes."""
+    pairs = [(i, i) for i in range(d)] + [(0, 1), (1, 2), (0, 2)][: 2 * d - 3] + [(2, 2)] * (d == 2)
+    values = (stress + stress.mT)[..., *zip(*pairs, strict=True)] / 2
+    return [f"s{'xyz'[i]}{'xyz'[j]}" for i, j in pairs], values
 
 
 def check_marks(folder: Path, marks: Mapping[str, int]) -> None:
@@ -75,11 +82,8 @@ class Records:
         self._field_names = list(dict.fromkeys(field_names))
         self._frame_count = marks[FIELDS] if marks else 0
         axes = "xyz"[: mesh.geometric_dimension]
-        pairs = [(i, i) for i in range(len(axes))] + [(0, 1), (1, 2), (0, 2)][: 2 * len(axes) - 3]
-        pairs += [(2, 2)] * (len(axes) == 2)
-        self._rows, self._columns = (list(indices) for indices in zip(*pairs, strict=True))
         motion = [quantity + axis for quantity in "uv" for axis in axes]
-        stresses = [f"s{'xyz'[i]}{'xyz'[j]}" for i, j in pairs]
+        stresses, _ = stress_columns(np.zeros((3, 3)), len(axes))
         headers = {
             RECEIVERS: ["time", "receiver", *motion, *stresses, "von_mises"],
             ENERGY: ["time", *(field.name for field in fields(state.energy))],
@@ -120,7 +124,7 @@ class Records:
         if not self._writes:
             return
         self._append(ENERGY, [[time, *(getattr(energy, field.name) for field in fields(energy))]])
-        stress = (readings.stress_3d + readings.stress_3d.mT)[:, self._rows, self._columns] / 2
+        _, stress = stress_columns(readings.stress_3d, readings.displacement.shape[1])
         columns = readings.displacement, readings.velocity, stress, readings.von_mises[:, None]
         rows = zip(self._receivers, np.hstack(columns).tolist(), strict=True)
         self._append(RECEIVERS, [[time, name, *row][: self._width] for name, row in rows])
@@ -131,7 +135,9 @@ class Records:
         if self._writes:
             self._append(PEAKS, [[_time(state), name, p.von_mises, *p.at] for name, p in peaks])
         if self._field_names:
-            self._vtk.write(*(_field(state, name) for name in self._field_names), time=state.time)
+            self._vtk.write(
+                *(named_field(state, name) for name in self._field_names), time=state.time
+            )
             self._frame_count += 1
 
     def marks(self) -> dict[str, int]:
@@ -175,10 +181,10 @@ def _time(state: State) -> str:
     return f"{state.time:.15g}"
 
 
-def _field(state: State, name: str) -> Function:
+def named_field(state: State, name: str, suffix: str = "") -> Function:
     """The stress is 3 x 3, since ParaView would take the σ_zz of plane strain for zero."""
     function = state.stress_3d if name == "stress" else getattr(state, name)
-    function.rename(name)
+    function.rename(name + suffix)
     return function
 
 

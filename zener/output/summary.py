@@ -22,7 +22,7 @@ from zener.state import State
 from zener.style import COLOURS, STYLE
 
 SUMMARY = "summary.png"
-_MOST_SAMPLES, _MOST_TRACES, _MOST_REACTIONS = 4000, 7, 3
+_MOST_SAMPLES, MOST_TRACES, _MOST_REACTIONS = 4000, 7, 3
 _NAMES = ("receiver", "boundary", "region")  # the columns that hold text
 _STYLE = {**STYLE, "text.parse_math": False, "axes.titley": 1.0}
 _PEAK: dict[str, Any] = {"marker": "o", "color": "#d7191c", "mfc": "none"}
@@ -47,7 +47,7 @@ class Subject:
     field: str | None  # by default the displacement, or if `static` the von Mises stress
     receivers: Mapping[str, Sequence[float]]
     sources: Sequence[Sequence[float]]
-    boundaries: Sequence[int | str]
+    boundaries: Mapping[int | str, Any]
     reactions: Sequence[int | str]
     regions: Sequence[int | str]
     static: bool
@@ -63,7 +63,7 @@ def drawing() -> Iterator[None]:
 
 def write_summary(folder: Path, subject: Subject, state: State, steps: int) -> None:
     """Draw the field of this state, and the tables of so many steps in `folder`. Collective."""
-    receivers = dict(list(subject.receivers.items())[:_MOST_TRACES])
+    receivers = dict(list(subject.receivers.items())[:MOST_TRACES])
     known = [peak for peak in state.peaks if peak.von_mises > 0] if subject.static else []
     peak = max(known, key=lambda peak: peak.von_mises, default=None)
     marks = [*receivers.values(), *subject.sources, *([peak.at] if peak else [])]
@@ -78,10 +78,9 @@ def write_summary(folder: Path, subject: Subject, state: State, steps: int) -> N
     labels |= {"von_mises": "von Mises stress"} if peak else {}
     plots = [*labels, *["reaction"] * bool(subject.reactions), "energy"]
     with drawing():
-        figure, axes = _lay_out(picture, plots)
-        figure.suptitle(subject.title, weight="bold", y=1 - 0.12 / figure.get_figheight())
-        legend = _draw_field(
-            axes["field"], picture, subject, _title(field, state.time, picture, peak)
+        figure, axes = lay_out(picture, plots, subject.title)
+        legend = draw_field(
+            axes["field"], picture, subject, title(field, f"t = {state.time:.6g}", picture, peak)
         )
         for plot, label in labels.items():
             axes[plot].set_ylabel(label)
@@ -103,7 +102,7 @@ def write_summary(folder: Path, subject: Subject, state: State, steps: int) -> N
         figure.savefig(folder / SUMMARY, dpi=120, pil_kwargs={"compress_level": 2})
 
 
-def _lay_out(picture: Picture, plots: list[str]) -> tuple[Figure, dict[str, Axes]]:
+def lay_out(picture: Picture, plots: list[str], heading: str) -> tuple[Figure, dict[str, Axes]]:
     """The plots go under a wide solid, and beside any other.
 
     Places are (left, bottom, width, height) in inches. Matplotlib's own layout would take as long
@@ -123,22 +122,24 @@ def _lay_out(picture: Picture, plots: list[str]) -> tuple[Figure, dict[str, Axes
         each, places = (height - 1.5) / count, {"field": (0.95, 1.3, 4.8, height - 2.4)}
         places |= {p: (7.7, 1.3 + i * each, 4.1, each - 0.55) for i, p in enumerate(plots[::-1])}
     figure, size = Figure(figsize=(12, height)), np.array([12, height] * 2)
+    figure.suptitle(heading, weight="bold", y=1 - 0.12 / height)
     return figure, {name: figure.add_axes(tuple(place / size)) for name, place in places.items()}
 
 
-def _title(field: str, time: float, picture: Picture, peak: Peak | None) -> str:
-    title = "von Mises stress" if field == "von_mises" else f"magnitude of the {field}"
-    title += f" at t = {time:.6g}"
-    if picture.magnification:
-        title += f", displacements \N{MULTIPLICATION SIGN} {picture.magnification:g}"
-    return f"{title}\npeak von Mises stress {peak}" if peak else title
+def title(field: str, when: str, picture: Picture | None = None, peak: Peak | None = None) -> str:
+    """That of the picture of a field."""
+    text = "von Mises stress" if field == "von_mises" else f"magnitude of the {field}"
+    text += f" at {when}"
+    if picture and picture.magnification:
+        text += f", displacements \N{MULTIPLICATION SIGN} {picture.magnification:g}"
+    return f"{text}\npeak von Mises stress {peak}" if peak else text
 
 
-def _draw_field(axes: Axes, picture: Picture, subject: Subject, title: str) -> dict[str, Artist]:
+def draw_field(axes: Axes, picture: Picture, subject: Subject, title: str) -> dict[str, Artist]:
     """The picture's marks are the receivers, the sources and the peak."""
     marks = iter(picture.marks)
     picture.draw(axes, title)
-    for _, colour in zip(subject.receivers, COLOURS[:_MOST_TRACES], strict=False):
+    for _, colour in zip(subject.receivers, COLOURS[:MOST_TRACES], strict=False):
         axes.plot(*next(marks), "v", c=colour, mec="w", ms=9, clip_on=False)
     for _ in subject.sources:
         axes.plot(*next(marks), "w*", mec="k", ms=12, clip_on=False)
@@ -160,7 +161,7 @@ def _draw_peaks(axes: Axes, folder: Path, regions: int) -> dict[str, Artist]:
 def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> dict[str, Artist]:
     """Without the components that are next to nothing."""
     names = subject.reactions[:_MOST_REACTIONS]
-    places = [subject.boundaries.index(name) for name in names]
+    places = [list(subject.boundaries).index(name) for name in names]
     tables = _sample(folder / REACTIONS, len(subject.boundaries), places, stride)
     forces = [{k: v for k, v in table.items() if k != "time"} for table in tables]
     largest = max(np.abs(values).max() for force in forces for values in force.values())

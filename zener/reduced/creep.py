@@ -27,7 +27,7 @@ from zener.schemes.start import Start
 from zener.schemes.sudden import shortest_relaxation
 from zener.solvers.stage import Drive, Method
 
-SOLVES = 15  # a guess, by which the solver is chosen
+VECTORS = 20  # a guess, by which the solver is chosen and the memory estimated
 _TIGHTEST, _MOST_BREAKS, _MOST_PATTERNS = 1e-9, 500, 8  # beyond which it is not chosen
 _MARGIN = 0.3  # of the tolerance, as what is left after unloading is a difference of responses
 _GROWTH, _FEWEST = 1.4, 25  # of a step over the last one; and steps in a run, to draw a curve

@@ -24,6 +24,7 @@ _CONTRAST, _WIDTH = 30, 100  # of the moduli and, with inertia, of |s|, in a ban
 _CONFIRMING = 2  # vectors that must change next to nothing
 _STALLED = 20  # solves that fail to lower a small error
 _ROUND_OFF = 1e-12
+_ROUGHEST = 1e-2  # of an iterative solve, whose error later corrections take out
 _SPARE = 2  # modes that are followed beyond those wanted
 
 
@@ -40,7 +41,7 @@ def find_modes(basis: Basis, count: int, tolerance: float) -> tuple[Complex, Com
     first, s, error = len(model), np.empty(0, complex), np.inf
     for round_ in range(MOST_VECTORS):
         # As many starts as modes, so that a repeated one is found as often as it occurs.
-        size = len(model)
+        size, basis.stage.accuracy = len(model), min(0.1 * tolerance / min(error, 1), _ROUGHEST)
         for _ in range(wanted - len(s)):
             change = basis.respond(_scattered(basis, random))
             basis.add(change, basis.strain_of(change))
@@ -83,6 +84,7 @@ def _resolve_band(
         weights = np.exp(2j * np.pi * random.random(sizes.shape)) * (sizes > 0)
         weights /= np.sqrt(len(some) * (sizes + floor))
         parts = np.einsum("st,skp,sp->tk", factors, x, weights, optimize=True).real
+        basis.stage.accuracy = min(0.1 * tolerance / min([1, *errors[-1:]]), _ROUGHEST)
         change = basis.correction(parts, weights.sum(axis=0).real)
         errors.append(_error(basis, change, rate))
         stalled = 1e-6 > min(errors) > 0.9 * min(errors[:-_STALLED], default=np.inf)
@@ -93,8 +95,10 @@ def _resolve_band(
             break
         if len(errors) >= _CONFIRMING and max(errors[-_CONFIRMING:]) < tolerance:
             x = model.solve(factors := model.factors(s))
-            gaps = model.energies(s, x - model.solve(factors, len(model) - _CONFIRMING))
-            changes = np.sqrt(gaps / (model.sizes(s, x) + floor)).max(axis=1)
+            gaps = x - model.solve(factors, len(model) - _CONFIRMING)
+            changes = np.sqrt(
+                model.energies(model.factors(abs(s)), gaps) / (model.sizes(s, x) + floor)
+            ).max(axis=1)
             if changes[worst := int(changes.argmax())] < tolerance:
                 break
             errors[-1] = changes[worst]

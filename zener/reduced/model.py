@@ -78,9 +78,9 @@ class Model:
             x[first : first + batch, given:size] = np.linalg.solve(rows[..., given:], right)
         return x
 
-    def energies(self, s: Complex, x: Complex) -> Array:
-        """Twice the energy in the springs at the rate |s|, by row of s and column of x."""
-        stiffnesses = self.factors(np.abs(s))[:, :DAMPING]
+    def energies(self, weights: np.ndarray, x: Complex) -> Array:
+        """Twice the energy in the springs, with a row of `weights` for their terms: (rows, x's)."""
+        stiffnesses = weights[:, :DAMPING]
         columns = x.swapaxes(1, 2).reshape(-1, len(self))
         each = [np.vecdot(columns, columns @ matrix).real for matrix in self.matrices[:DAMPING]]
         return np.abs(
@@ -88,9 +88,10 @@ class Model:
         )
 
     def sizes(self, s: Complex, x: Complex) -> Array:
-        """What errors are measured against: `energies`, unless its parts cancel to round-off."""
-        diagonals = self.factors(np.abs(s)) @ np.einsum("tkk->tk", self.matrices)
-        return self.energies(s, x) + 1e-8 * np.einsum("sk,skp->sp", diagonals, np.abs(x) ** 2)
+        """What errors are measured against: `energies` at |s|, unless they cancel to round-off."""
+        factors = self.factors(abs(s))
+        diagonals = factors @ np.einsum("tkk->tk", self.matrices)
+        return self.energies(factors, x) + 1e-8 * np.einsum("sk,skp->sp", diagonals, np.abs(x) ** 2)
 
     def vibrations(self, length: float) -> tuple[Complex, Complex]:
         """The s of the free vibrations, slowest first, and a row of x for each.

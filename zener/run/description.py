@@ -6,7 +6,8 @@ from pathlib import Path
 from zener.errors import InputError
 from zener.mesh import parts
 from zener.mesh.reading import is_mesh_file
-from zener.run.job import Job, free_memory, prepare
+from zener.run.job import Job, Solving, free_memory, prepare
+from zener.run.record import choices_of
 from zener.simulation import Simulation
 
 
@@ -19,7 +20,7 @@ def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
     if picture:
         raise InputError(f"--draw takes a mesh file, but {path} is taken for a case file")
     job = prepare(path, ignore_memory=ignore_memory)
-    simulation = job.simulation(factorise=False)
+    simulation = job.analysis() if job.case.analysis else job.simulation(factorise=False)
     size, ranks, method = job.size, job.problem.mesh.comm.size, job.case.method
     lines = [
         f"{path}: valid",
@@ -33,10 +34,11 @@ def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
         ),
         f"method      degree {size.degree}, {'with' if method.inertia else 'without'} inertia, "
         f"{method.elements.upper()} elements",
-        f"cells       {simulation.cells}: {simulation.cells_reason}",
-        f"scheme      {simulation.scheme}: {simulation.scheme_reason}",
-        f"solver      {simulation.solver}: {simulation.solver_reason}",
-        f"time        {describe_steps(job)}",
+        *(
+            f"{name:12}{choice}: {why}"
+            for name, (choice, why) in sorted(choices_of(simulation).items())
+        ),
+        f"{'analysis' if job.case.analysis else 'time':12}{describe_steps(job)}",
         f"unknowns    {simulation.unknowns:,} on the facets; "
         f"{size.cells * sum(size.cell_unknowns):,} more are eliminated within the cells",
         f"memory      about {job.memory(simulation) / 1e9:.1f} GB on {ranks} rank(s), "
@@ -47,8 +49,13 @@ def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
 
 
 def describe_steps(job: Job) -> str:
-    """The steps that the run will take."""
-    time = job.case.time
+    """The steps that the run will take, or its frequencies."""
+    time, harmonic, modes = job.case.time, job.case.harmonic, job.case.modes
+    if modes:
+        return f"the {modes.count} slowest mode(s)"
+    if harmonic:
+        found = harmonic.frequencies
+        return f"the response at {len(found):,} frequencies from {min(found):g} to {max(found):g}"
     if job.steps is None:
         return f"adaptive steps to {time.end:g}, at the tolerance {time.tolerance:g}"
     return f"{job.steps:,} steps of {time.step:g}, to {job.steps * time.step:g}"
@@ -90,10 +97,10 @@ def _parts(job: Job) -> Iterator[str]:
         yield f"boundary    {label}: {role if count else 'not on the outside'}"
 
 
-def _materials(job: Job, simulation: Simulation) -> Iterator[str]:
+def _materials(job: Job, simulation: Solving) -> Iterator[str]:
     for index, (_, material) in enumerate(job.problem.regions):
         cells = parts.total(job.problem.mesh, job.problem.material_of_cell == index)
         yield f"material {index + 1}  {cells:,} cells, {len(material.arms)} arm(s)"
         yield from (f"            {line}" for line in job.waves.describe(index))
-    if job.waves.frequency:
+    if job.waves.frequency and isinstance(simulation, Simulation):
         yield f"loads       {job.waves.describe_step(simulation.scheme)}"

@@ -18,6 +18,7 @@ from zener.case.schema import Case, Posed
 from zener.case.scope import Scope, beside, blame
 from zener.choices import step_count
 from zener.errors import InputError, Notice
+from zener.frequencies import Harmonic, Modes, expected_vectors
 from zener.mesh.bending import bend
 from zener.mesh.maps import CellMaps
 from zener.mesh.parts import total
@@ -26,6 +27,7 @@ from zener.mesh.triangulation import Triangulation, distribute
 from zener.model.coefficients import coefficients
 from zener.model.problem import Problem
 from zener.model.tables import Table
+from zener.reduced import creep
 from zener.run.waves import Waves
 from zener.schemes import tableau
 from zener.simulation import Simulation
@@ -35,6 +37,7 @@ from zener.solvers.sizes import Size, stiff_in_bulk
 from zener.solvers.stage import Method
 
 SAME_TIME = 1e-9  # relative
+Solving = Simulation | Harmonic | Modes
 _LEVELS = {"exponential": 2, "newmark": 3, "sdirk4": 7, "krylov": 8}  # copies of the fields
 
 
@@ -75,10 +78,22 @@ class Job:
         waves.warn_if_coarse(simulation.scheme)
         return simulation
 
-    def memory(self, simulation: Simulation) -> float:
+    def analysis(self) -> Harmonic | Modes:
+        """That of [harmonic] or [modes], checked but not yet solved."""
+        case, method = self.case, self.case.method.keywords()
+        assert case.analysis
+        del method["scheme"]
+        kind: Any = Harmonic if case.harmonic else Modes
+        with blame(self.path):
+            receivers = list(self.posed.receivers.values())
+            analysis = kind(self.problem, receivers=receivers, **dict(case.analysis) | method)
+        self.waves.warn_if_coarse()
+        return analysis
+
+    def memory(self, simulation: Solving) -> float:
         """The estimated peak, in bytes."""
         size = replace(self.size, forms=simulation.cells == "forms")
-        return _memory(self.case, size, simulation.scheme, simulation.solver)
+        return _memory(self.case, size, getattr(simulation, "scheme", "krylov"), simulation.solver)
 
 
 def prepare(path: Path, *, ignore_memory: bool, began_straight: bool = False) -> Job:
@@ -163,15 +178,25 @@ def _memory(case: Case, size: Size, scheme: str, solver: str) -> float:
         iterative=method.iterative,
         ranks=COMM_WORLD.size,
         levels=_LEVELS[scheme],
-        vectors=25 * (scheme == "krylov"),
+        vectors=_vectors(case) * (scheme == "krylov"),
         plain=bool(with_environment(method.options)) and not method.multilevel,
+    )
+
+
+def _vectors(case: Case) -> int:
+    """About how many a reduced basis comes to have."""
+    return (
+        expected_vectors(case.modes.count if case.modes else None)
+        if case.analysis
+        else creep.VECTORS
     )
 
 
 def _require_memory(case: Case, size: Size, steps: int | None) -> None:
     """Before a scheme is chosen, so for the largest that may be."""
-    scheme = case.method.scheme or "sdirk4"
+    scheme = case.method.scheme or ("krylov" if case.analysis else "sdirk4")
     solves = steps and steps * (len(tableau.B) if scheme == "sdirk4" else 1)
+    solves = _vectors(case) if scheme == "krylov" else solves
     solver, _ = choose_by_size(size, case.method.solver, case.method.petsc, solves, COMM_WORLD)
     memory, free = _memory(case, size, scheme, solver), free_memory()
     if memory > free:

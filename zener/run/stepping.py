@@ -1,19 +1,15 @@
 """`zener run`: step a case, and keep its output safe."""
 
 import gc
-import json
-import resource
 import time
 from bisect import bisect
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from firedrake import COMM_WORLD
 
-from zener import atomic
 from zener.case.keys.materials import MaterialTable
 from zener.case.scope import blame
 from zener.errors import InputError, ToleranceError
@@ -23,16 +19,16 @@ from zener.output.records import Records
 from zener.output.summary import SUMMARY, Subject, write_summary
 from zener.run import physics
 from zener.run.description import describe_steps
+from zener.run.frequencies import run_frequencies
 from zener.run.job import SAME_TIME, Job, prepare
 from zener.run.peak import Highest
 from zener.run.progress import Progress
+from zener.run.record import choices_of, write_record
 from zener.run.stopping import Request, Watch
 from zener.run.validity import Validity
-from zener.run.versions import versions
 from zener.simulation import Simulation
 from zener.state import State
 
-FORMAT = 1  # of run.json and the tables
 _DIED_AWAY = 1e-4  # of the energy
 
 
@@ -54,6 +50,9 @@ def run_case(
         if start:
             _require_resumable(job, start, folder)
         say(f"{path}: {job.size.cells:,} cells, degree {job.size.degree}, {describe_steps(job)}")
+        if job.case.analysis:
+            run_frequencies(job, folder, _subject(job), say, began)
+            return True
         simulation = job.simulation(**start.settings if start else {})
         run = _Run(job, folder, simulation, start, began)
         for name, (choice, reason) in run.choices.items():
@@ -82,6 +81,8 @@ def run_case(
 
 
 def _require_resumable(job: Job, start: checkpoint.Checkpoint, folder: Path) -> None:
+    if job.case.analysis:
+        raise InputError(f"{folder} holds a run in time; replace it with --overwrite")
     physics.require_same(start.notes["physics"], job)
     step, timing = start.progress["step"], job.case.time
     reached = step * timing.step if job.steps else start.progress["time"]
@@ -113,13 +114,8 @@ class _Run:
     @property
     def choices(self) -> dict[str, tuple[str, str]]:
         """What is in use, and why."""
-        simulation = self._simulation
-        why = "the run began with it" if self._start else simulation.scheme_reason
-        return {
-            "scheme": (simulation.scheme, why),
-            "solver": (simulation.solver, simulation.solver_reason),
-            "cells": (simulation.cells, simulation.cells_reason),
-        }
+        kept = {"scheme": (self._simulation.scheme, "the run began with it")}
+        return choices_of(self._simulation) | (kept if self._start else {})
 
     def step_on(self) -> None:
         """Step to the end, or until a signal asks to stop."""
@@ -160,39 +156,12 @@ class _Run:
     def record(self, status: str) -> None:
         """Write run.json. Collective."""
         job, simulation = self._job, self._simulation
-        peak = COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024
-        case, method = job.case.resolved(), dict[str, str]()
-        for name, (choice, reason) in self.choices.items():
-            case["method"][name] = choice
-            method |= {name: choice, f"{name}_reason": reason}
-        content: dict[str, Any] = {
-            "format": FORMAT,
-            "status": status,
-            "step": simulation.step,
-            "time": simulation.time,
-            "solves": simulation.solves,
-            "estimated_error": self.validity.estimated_error,
-            "cells": simulation.cells,
-            "method": method,
-            "case": case,
-            "fitted_quality": job.waves.fits,
-            "versions": versions(),
-            "sizes": {
-                "cells": job.size.cells,
-                "facet_unknowns": simulation.unknowns,
-                "steps": job.steps or simulation.step,
-                "rejected_steps": simulation.rejections,
-                "factorisations": simulation.factorisations,
-                "ranks": COMM_WORLD.size,
-                "estimated_bytes": round(job.memory(simulation)),
-                "peak_bytes": peak,
-            },
-            "timings": {"first_step": self._first_step}
-            | {f"{k}_s": v for k, v in self._seconds.items()},
-        }
-        if COMM_WORLD.rank == 0:
-            text = json.dumps(content, indent=2, ensure_ascii=False)
-            atomic.write_text(self._folder / output.RECORD, text + "\n")
+        seconds = {f"{name}_s": value for name, value in self._seconds.items()}
+        facts = {"status": status, "step": simulation.step, "time": simulation.time}
+        facts["estimated_error"] = self.validity.estimated_error
+        facts["timings"] = {"first_step": self._first_step} | seconds
+        steps = {"steps": job.steps or simulation.step, "rejected_steps": simulation.rejections}
+        write_record(self._folder, job, simulation, self.choices, facts, **steps)
 
     def _open(self) -> Records:
         """Bring the folder to the state of the checkpoint, or empty it."""
@@ -275,7 +244,7 @@ def _subject(job: Job) -> Subject:
         field=next(iter(chosen), None),
         receivers=posed.receivers,
         sources=[source.at for source in job.problem.point_forces],
-        boundaries=list(posed.boundaries),
+        boundaries=posed.boundaries,
         reactions=[*dict.fromkeys(label for table in shown for label in table.labels(table.on))],
         regions=[_region(material) for material in case.material],
         static=not case.method.inertia,

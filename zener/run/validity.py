@@ -74,14 +74,8 @@ class Validity:
 
     def warn(self) -> None:
         """Of a mesh that is too coarse."""
-        if (self.estimated_error or 0) > _COARSE:
-            (error, time), degree = self._seen.error, self._space.degree
-            warnings.warn(
-                f"the mesh is too coarse: the error of the stress is estimated at {error:.0%}, at "
-                f"t = {time:g}. Raise method.degree from {degree} to {degree + 1}, or make the "
-                "cells smaller, most of all where the solid bends or the stress is concentrated",
-                stacklevel=2,
-            )
+        when = f"t = {self._seen.error[1]:g}"
+        warn_if_coarse(self.estimated_error or 0, when, self._space.degree)
 
     def cautions(self) -> list[str]:
         """Closing lines on what has left the linear theory. A unit load may do so on purpose."""
@@ -92,3 +86,14 @@ class Validity:
             "and their units; if they are right, this needs a theory of large deformations"
             for name, (size, place, time) in self._seen.excesses.items()
         ]
+
+
+def warn_if_coarse(error: float, when: str, degree: int) -> None:
+    """If this estimated error of the stress is large."""
+    if error > _COARSE:
+        warnings.warn(
+            f"the mesh is too coarse: the error of the stress is estimated at {error:.0%}, at "
+            f"{when}. Raise method.degree from {degree} to {degree + 1}, or make the "
+            "cells smaller, most of all where the solid bends or the stress is concentrated",
+            stacklevel=3,
+        )

@@ -93,7 +93,7 @@ class Waves:
         longest = 1 / (self.frequency * needed)
         return f"{text}; {scheme} needs {needed} per period, a step of {longest:.3g} at most"
 
-    def warn_if_coarse(self, scheme: str) -> None:
+    def warn_if_coarse(self, scheme: str | None = None) -> None:
         """Warn of too few points in a wavelength, or too few steps in a period."""
         if not self.frequency:
             return
@@ -107,7 +107,7 @@ class Waves:
                 "smaller, or raise method.degree",
                 stacklevel=2,
             )
-        if not time.tolerance and self.frequency * time.step * STEPS_NEEDED[scheme] > 1:
+        if scheme and not time.tolerance and self.frequency * time.step * STEPS_NEEDED[scheme] > 1:
             longest = 1 / (self.frequency * STEPS_NEEDED["sdirk4"])
             other = f', or use scheme = "sdirk4" with up to {longest:.3g}' * (scheme != "sdirk4")
             warnings.warn(
@@ -140,6 +140,8 @@ def _text(span: Span) -> str:
 
 def _highest_frequency(case: Case, problem: Problem) -> float:
     """That of the Ricker wavelets in any load, and of the other histories of point sources."""
+    if case.analysis:
+        return max(case.harmonic.frequencies) if case.harmonic else 0.0
     formulas = [f for table in (case.load, *case.boundary, *case.source) for f in table.formulas()]
     found = [_RICKER_REACH * peak for formula in formulas for peak in formula.ricker_frequencies()]
     others = {}

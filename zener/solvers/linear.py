@@ -110,6 +110,11 @@ class LinearSolver:
         with self._explained("PETSc could not set up the solver"):
             self._set_up()
 
+    def loosen(self, accuracy: float) -> None:
+        """Stop iterating at this relative residual, unless the user has given options."""
+        if self._trusted:
+            self.ksp.setTolerances(rtol=max(accuracy, 1e-10))
+
     def solve(self, right_hand_side: PETSc.Vec, solution: PETSc.Vec) -> None:
         """Overwrite `solution`."""
         self._apply(right_hand_side, solution)

@@ -73,6 +73,7 @@ class Stage:
         self.switched: tuple[str, str] | None = None  # the solver that took over, and why
         self.length, self.factorisations, self.solves = np.nan, 0, 0
         self._warned, self._uncounted = False, 0
+        self.accuracy = 0.0  # relative; a caller that corrects an iterative solve may ask for less
 
     @property
     def iterations(self) -> int:
@@ -192,6 +193,8 @@ class Stage:
 
     def _solve(self) -> Array:
         """The values of the facet system, which may be another one's after a failure."""
+        if self.accuracy and self._method.iterative and self.system.solver:
+            self.system.solver.loosen(self.accuracy)
         self._or_switch(self.system.solve, solving=True)
         return self.system.values
 
@@ -224,7 +227,7 @@ class Stage:
         )
         if self._warned or (self._method.iterative and spread < _FAR_APART):
             return
-        counted = self.iterations
+        counted, self.accuracy = self.iterations, self.accuracy and 1e-10
         values[:] = 1
         values = self._solve()
         solution = values.copy()

@@ -1,0 +1,69 @@
+"""`zener run` for a case with [harmonic] or [modes]."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from firedrake import COMM_WORLD
+
+from zener.case.scope import blame
+from zener.frequencies import Harmonic
+from zener.output import folder as output
+from zener.output import frequencies as writer
+from zener.output.summary import SUMMARY, Subject
+from zener.run.job import Job
+from zener.run.record import choices_of, write_record
+from zener.run.validity import warn_if_coarse
+
+_FRAMES = 10  # of a response, unless output.every is given
+
+
+def run_frequencies(
+    job: Job, folder: Path, subject: Subject, say: Callable[[str], None], began: float
+) -> None:
+    """Nothing in the folder is replaced until the solution is there. Collective."""
+    analysis, wanted = job.analysis(), job.case.output
+    for name, (choice, reason) in choices_of(analysis).items():
+        say(f"{name} {choice}: {reason}")
+    ready = time.perf_counter()
+    with blame(job.path):
+        frequencies = analysis.run().frequencies
+    timings = {"set_up_s": ready - began, "solving_s": time.perf_counter() - ready}
+    if COMM_WORLD.rank == 0:
+        output.clear(folder)
+    COMM_WORLD.barrier()
+    if isinstance(analysis, Harmonic):
+        every = wanted.every if "every" in wanted.model_fields_set else None
+        frames = {float(frequencies[index]): index for index in _framed(analysis, every)}
+        writer.write_response(folder, analysis, job.posed.receivers, job.posed.boundaries)
+        writer.draw_response(folder, subject, analysis)
+    else:
+        frames = {index + 1: index for index in range(len(frequencies))}
+        writer.write_modes(folder, analysis)
+        writer.draw_modes(folder, subject, analysis)
+        for number, pair in enumerate(zip(frequencies, analysis.damping_ratios, strict=True), 1):
+            say("mode {}: frequency {:.6g}, damping ratio {:.4g}".format(number, *pair))
+    if wanted.fields:
+        writer.write_frames(folder, analysis, frames, wanted.fields)
+    highest = int(frequencies.argmax())
+    error = analysis.state(highest).estimated_error
+    warn_if_coarse(error, f"the frequency {frequencies[highest]:g}", job.size.degree)
+    facts = {"status": "finished", "estimated_error": error, "timings": timings}
+    write_record(folder, job, analysis, choices_of(analysis), facts)
+    say(
+        f"finished in {time.perf_counter() - began:.1f} s, after {analysis.solves:,} solves and "
+        f"{analysis.factorisations} factorisation(s)\n"
+        f"output in {folder}; start with {folder / SUMMARY}"
+    )
+
+
+def _framed(response: Harmonic, every: int | None) -> list[int]:
+    """Every so many frequencies and the last. By default all of a few, or else the peaks."""
+    count = len(response.frequencies)
+    if every or count <= _FRAMES:
+        return [*range(0, count, every or 1), count - 1]
+    order = np.argsort(response.frequencies)
+    energies = np.pad(response.stored_energy[order], 1)
+    peaks = order[(energies[1:-1] > energies[:-2]) & (energies[1:-1] >= energies[2:])]
+    return [*peaks[np.argsort(-response.stored_energy[peaks])[:_FRAMES]].tolist(), *order[[0, -1]]]
