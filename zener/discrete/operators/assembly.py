@@ -19,8 +19,8 @@ from firedrake import (
     MeshGeometry,
     TensorFunctionSpace,
     VectorFunctionSpace,
-    assemble,
 )
+from firedrake.assemble import get_assembler
 from firedrake.functionspaceimpl import WithGeometry as Space
 from ufl import Form
 from ufl.algorithms import extract_type
@@ -138,7 +138,7 @@ class _Batch:
     def __init__(self, mesh: MeshGeometry) -> None:
         self._mesh = mesh
         self._copies: dict[Function, Function] = {}
-        self._assembled: dict[Hashable, tuple[Form, Any]] = {}
+        self._assemblers: dict[Hashable, tuple[Any, Any]] = {}  # each with its matrix
 
     def take(self, nodes: Array, values: Mapping[Function, Array]) -> None:
         """Give the first cells these coordinates and values. The others keep what they had."""
@@ -152,11 +152,14 @@ class _Batch:
         for key, form in forms.items():
             identity = form.signature(), *map(id, (*form.coefficients(), *form.constants()))
             if identity not in found:
-                moved, matrix = self._assembled.get(identity) or (self._move(form), None)
-                options = {"tensor": matrix} if matrix else {"mat_type": "aij"}
-                matrix = assemble(moved, form_compiler_parameters=SHORT_KERNELS, **options)
-                self._assembled[identity] = moved, matrix
-                spaces = [argument.function_space() for argument in moved.arguments()]
+                if identity not in self._assemblers:
+                    assembler = get_assembler(
+                        self._move(form), form_compiler_parameters=SHORT_KERNELS, mat_type="aij"
+                    )
+                    self._assemblers[identity] = assembler, assembler.allocate()
+                assembler, matrix = self._assemblers[identity]
+                assembler.assemble(tensor=matrix)
+                spaces = [argument.function_space() for argument in matrix.arguments()]
                 found[identity] = _by_cell(matrix.petscmat.getValuesCSR()[2], *spaces)
             yield key, found[identity]
 
