@@ -14,6 +14,10 @@ class InputError(ZenerError, ValueError):
     """The problem as posed breaks a rule, or asks for what the chosen method cannot do."""
 
 
+class RangeError(InputError):
+    """The temperature has left the range of a shift. The simulation is whole, at its last step."""
+
+
 class SolverError(ZenerError, RuntimeError):
     """A linear solve failed or gave values that are not finite."""
 

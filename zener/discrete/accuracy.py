@@ -15,6 +15,8 @@ from zener.discrete.entries import transposed
 from zener.discrete.level import Level
 from zener.discrete.medium import pseudo_inverse
 
+_RESISTED = 0.1  # of a thermal strain: a stress is judged beside at least that of this part
+
 
 def regular_cells(space: Discretisation) -> Mask:
     """Those outside any matched layer and away from point sources, where no mesh would do.
@@ -64,6 +66,9 @@ class ErrorEstimator:
             moduli * space.volumes @ dot_by_cell(*[level.displacement] * 2)
         )
         slight = float(1e-5 * np.sqrt(moved) / np.ptp(space.cells.bounds, axis=0).max())
+        if space.expansion:  # A body that expands freely has no stress, and all of it is error.
+            resisted = moduli @ space.cells.products(*[space.expansion.of(level)] * 2)
+            slight = max(slight, _RESISTED * space.comm.allreduce(resisted) ** 0.5)
         return error, max(size, slight, self._least_size)
 
     def _norms(self, stress: Array) -> tuple[float, float]:

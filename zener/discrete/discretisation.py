@@ -17,7 +17,9 @@ from zener.discrete.loading.sources import Sources
 from zener.discrete.loading.timeline import Timeline
 from zener.discrete.operators.choice import choose_operators
 from zener.discrete.prestress import Prestress
+from zener.discrete.shifts import Shifts
 from zener.discrete.spaces import Spaces
+from zener.discrete.thermal import Expansion, Heating
 from zener.formulation import Family, Terms
 from zener.model.expressions import as_expression, at_time, symbolic_time
 from zener.model.problem import Problem
@@ -27,7 +29,7 @@ class Discretisation(Spaces):
     """The spaces, operators and loads of `problem`. Building it checks all the data.
 
     `cells` names the operators. With `patches`, points are read and loaded through the cells
-    around them.
+    around them. `heating` is None unless there is an `expansion`, or `shifts` that may change.
     """
 
     def __init__(
@@ -57,17 +59,41 @@ class Discretisation(Spaces):
         self.sources = Sources(problem, self.points, self.cells)
         self.body_force = self._make_body_force()
         self.loads = [*boundary.loads, *filter(None, [self.body_force])]
-        self.timeline = Timeline(self.loads, self.sources.histories)
+        self.heating: Heating | None = None
+        self.expansion: Expansion | None = None
+        self.shifts: Shifts | None = None
+        self._provide_for_temperature()
+        loads = [*self.loads, self.heating.load] if self.heating else self.loads
+        self.timeline = Timeline(loads, self.sources.histories)
+
+    @property
+    def varying_shifts(self) -> Shifts | None:
+        """The shifts, if they may change in time."""
+        return self.shifts if self.shifts and self.shifts.vary else None
 
     def new_level(self) -> Level:
         """A level at rest."""
-        return self.level_with(self.boundary.shape, len(self.layer.cell), bool(self.prestress))
+        rows = 1 + self.medium.arm_count * bool(self.expansion and self.expansion.held)
+        sizes = self.boundary.shape, len(self.layer.cell), bool(self.prestress)
+        return self.level_with(*sizes, temperatures=rows if self.heating else 0)
 
     def force(self, when: When, out: Array) -> Array:
         """Write U_h f to `out`."""
         out[:] = self.body_force(when) if self.body_force else 0
         self.sources.add(when, out)
         return out
+
+    def _provide_for_temperature(self) -> None:
+        given, materials = self.problem.temperature, [m for _, m in self.problem.regions]
+        if not given:
+            return
+        heating = Heating(given, self)
+        if any(material.expands for material in materials):
+            lasting = self.prestress.values if self.prestress else None
+            self.expansion = Expansion(self, self.operators, lasting)
+        if any(material.shift and material.arms for material in materials):
+            self.shifts = Shifts(self, heating)
+        self.heating = heating if self.expansion or self.varying_shifts else None
 
     def _make_body_force(self) -> Load | None:
         if self.problem.body_force is None:

@@ -25,6 +25,7 @@ class Level:
     velocity: Array
     facet_displacement: Array
     prestress_work: Array  # in each cell since time 0; empty without a prestress
+    temperatures: Array  # T - reference, then the arms' memory of it; empty if it is not needed
     layer_tensors: Array  # the memory of a matched layer, over its own cells
     layer_vectors: Array
     divergence: Array  # of the stress

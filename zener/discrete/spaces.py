@@ -58,7 +58,11 @@ class Spaces:
         return self.cells.volumes * (self.cells.centres[:, 0] if self.geometry.axisymmetric else 1)
 
     def level_with(
-        self, boundary: tuple[int, ...] = (0,), in_layer: int = 0, prestress: bool = False
+        self,
+        boundary: tuple[int, ...] = (0,),
+        in_layer: int = 0,
+        prestress: bool = False,
+        temperatures: int = 0,
     ) -> Level:
         """A level at rest, with values of this shape on the boundary, and this many layer cells."""
         tensors, vectors, d = self.shape(self.tensors), self.shape(self.vectors), self.dimension
@@ -70,6 +74,7 @@ class Spaces:
                 **dict.fromkeys(("displacement", "velocity", "divergence", "force"), vectors),
                 **dict.fromkeys(("facet_displacement", "facet_traction"), boundary),
                 "prestress_work": (self.cells.count * prestress,),
+                "temperatures": (temperatures, *tensors[:2], 1),
                 "layer_tensors": (d, in_layer, *tensors[1:]),
                 "layer_vectors": (d, in_layer, *vectors[1:]),
             }

@@ -52,6 +52,8 @@ def whole_stress(space: Discretisation, level: Level, cell: Indices | slice = sl
         medium.out_of_plane[:, medium.group[cell], None] @ medium.compliances[:, medium.group[cell]]
     )
     whole[..., 2, 2] += np.vecdot(rows, springs.reshape(*springs.shape[:3], 4)).sum(axis=0)
+    if space.expansion and space.expansion.held:
+        whole[..., 2, 2] += space.expansion.out_of_plane(level, cell)[..., 0]
     return whole
 
 

@@ -15,6 +15,8 @@ from zener.schemes.sudden import shortest_relaxation
 from zener.solvers.bodies import require_balance
 from zener.solvers.rigid import RigidMotions
 
+NO_VARYING_SHIFT = 'the {} cannot follow a shift that changes in time; use the scheme "sdirk4"'
+
 _RESOLVED = 8  # steps in a period
 _TRAPEZIUM = np.array([0.0, 1.0]), np.array([0.5, 0.5])
 _REMEDY = 'use the scheme "sdirk4", which takes any step, or a shorter step'
@@ -141,6 +143,14 @@ def _warn_of_round_off(space: Discretisation, end_time: float) -> None:
             "round-off may spoil long steps. Give it a finite, smaller bulk modulus",
             stacklevel=4,
         )
+
+
+def check_temperature(space: Discretisation, end_time: float, scheme: str | None) -> None:
+    """Find the relaxation times that the run meets, and refuse a scheme that cannot. Collective."""
+    if space.shifts:
+        space.shifts.survey(end_time, space.timeline.breaks(0.0, end_time))
+    if scheme == "newmark" and space.shifts and space.shifts.changes:
+        raise InputError(NO_VARYING_SHIFT.format("newmark scheme"))
 
 
 def warn_of_hidden_changes(

@@ -27,7 +27,7 @@ class Noise:
     ) -> None:
         self._timeline, self._peaks, self._tolerance = space.timeline, peaks, tolerance
         medium, comm, unrelaxed = space.medium, space.comm, space.medium.stiffness()
-        times = medium.relaxation_times[medium.arms.any(axis=(2, 3))]
+        times = medium.times_met[:, medium.arms.any(axis=(2, 3))]
         octaves = set(comm.allreduce(np.unique(np.floor(np.log2(times))).tolist()))
         contrast = unrelaxed[:, 1, 1] / medium.relaxed[:, 1, 1].clip(_SMALL * unrelaxed[:, 1, 1])
         gain = comm.allreduce(contrast.max(), max)
@@ -40,8 +40,10 @@ class Noise:
             wavenumber = (space.degree + 1) * (space.degree + 2) * slope
             self._highest = wavenumber * fastest_speed(space.problem, unrelaxed, medium.density)
             gain *= wavenumber * np.ptp(space.cells.bounds, axis=0).max()
-        # Noise in a support meets the unrelaxed stiffness, and sends out the shortest waves.
-        self._felt = tolerance / (gain if any(map(_moves, space.problem.boundaries)) else 1)
+        # Noise in a support or a temperature meets the unrelaxed stiffness, and sends out the
+        # shortest waves.
+        strains = space.expansion or any(map(_moves, space.problem.boundaries))
+        self._felt = tolerance / (gain if strains else 1)
 
     def is_harmless(self, start: float, end: float, breaks: Array) -> bool:
         """Whether the solid cannot tell the data of this step from their cubic. Collective."""

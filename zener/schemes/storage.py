@@ -65,7 +65,8 @@ def restore(space: Discretisation, levels: Sequence[Level], parts: Iterable[Part
 def _fields(space: Discretisation, levels: Sequence[Level]) -> Iterator[tuple[str, str, Array]]:
     for index, level in enumerate(levels):
         for name, values in level.arrays().items():
-            if name != "prestress_work" and (space.layer.exists or not name.startswith("layer_")):
+            needed = space.layer.exists if name.startswith("layer_") else name != "prestress_work"
+            if space.heating if name == "temperatures" else needed:
                 yield f"{index}.{name}", name, values
 
 
@@ -74,10 +75,12 @@ def _layout(
 ) -> tuple[Array, int, np.ndarray | slice]:
     """The matrix to the nodes, the number of axes before that of the cells, and the cells."""
     in_layer = name.startswith("layer_")
-    lead = int(in_layer or name == "maxwell_stresses")
+    lead = int(in_layer or name in ("maxwell_stresses", "temperatures"))
     vectors = space.rotations if name == "rotation" else space.vectors
     matrix = to_nodes(
-        space.tensors if name in ("stress", "maxwell_stresses", "layer_tensors") else vectors
+        space.tensors
+        if name in ("stress", "maxwell_stresses", "layer_tensors", "temperatures")
+        else vectors
     )
     return matrix, lead, space.layer.cell if in_layer else slice(None)
 

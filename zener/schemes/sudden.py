@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -13,6 +14,7 @@ from zener.schemes import tableau
 
 JUMP = 0.05  # of a load's peak, within a small part of a step
 
+_NEVER = 1e50  # a relaxation time that only a frozen solid has
 _NEAR = 1 / 16  # of a step
 _MOST_JUMPS = 8  # that are looked for in a step, or in a run
 _PLACES = np.cos(np.pi * (np.arange(12) + 0.3) / 11.6)[::-1]  # in a window, from -1 to 1
@@ -22,8 +24,8 @@ _NOT_CUBIC = np.eye(len(_PLACES)) - chebvander(_PLACES, 3) @ np.linalg.pinv(cheb
 def shortest_relaxation(space: Discretisation) -> float:
     """Infinite in an elastic solid. Collective."""
     medium = space.medium
-    shortest = medium.relaxation_times[medium.arms.any(axis=(2, 3))].min(initial=np.inf)
-    return space.comm.allreduce(shortest, min)
+    shortest = medium.times_met[:, medium.arms.any(axis=(2, 3))].min(initial=np.inf)
+    return space.comm.allreduce(shortest if shortest < _NEVER else np.inf, min)
 
 
 def relaxation_error(space: Discretisation, scheme: str, time_step: float) -> float:
@@ -33,10 +35,10 @@ def relaxation_error(space: Discretisation, scheme: str, time_step: float) -> fl
     is the stiffness of the slower springs. An error in that decay counts E / C times.
     """
     medium, worst = space.medium, 0.0
-    for entry in (0, 1):  # the modulus of compression, and that of shear
+    for times, entry in product(medium.times_met, (0, 1)):  # the moduli of compression and shear
         relaxed, arms = medium.relaxed[:, entry, entry], medium.arms[:, :, entry, entry]
-        for modulus, time in zip(arms, medium.relaxation_times, strict=True):
-            slower = relaxed + (arms * (medium.relaxation_times > time)).sum(axis=0)
+        for modulus, time in zip(arms, times, strict=True):
+            slower = relaxed + (arms * (times > time)).sum(axis=0)
             ratio = modulus / np.maximum(slower, 1e-6 * medium.stiffness()[:, entry, entry])
             rates = time_step / time / (1 + ratio) ** np.linspace(0, 1, 9)[:, None]
             error = np.abs(_decay(scheme, rates) - np.exp(-rates))
@@ -69,6 +71,7 @@ class Suddenness:
         self.starts_at_once = (
             any(data is not None for data in (*start, problem.prestress))
             or any(load.has_constant_part for load in space.loads)
+            or bool(space.expansion and space.heating and space.heating.starts_at_once())
             or bool((self._relative(early) > [1e-3, 4 * JUMP]).any())
         )
         self.roughness = lru_cache(maxsize=64)(self._roughness)

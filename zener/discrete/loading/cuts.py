@@ -70,7 +70,7 @@ class CutLoad:
             each = (basis * weights * share[:, None]).swapaxes(0, 1) @ values
             means += summed(np.searchsorted(chosen, some.simplex), each, len(chosen))
         nodes, moments = self._nodes[chosen], moments.copy()
-        projection.dat.data_wo[nodes] = self._to_nodes @ means
+        projection.dat.data_wo.reshape(-1, len(fields.parts))[nodes] = self._to_nodes @ means
         moments[nodes] = by_node(assembler.assemble())[nodes]
         return moments
 
