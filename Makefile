@@ -52,9 +52,9 @@ slow: test-packages ## Run all of `make check`, and the tests that take too long
 	@$(MAKE) $(TWO_JOBS) check
 	$(PYTHON_ENV) -m pytest --numprocesses=2 -m slow
 
-# After the environment, so that two installers never run at once.
+# After the environment, so that two installers never run at once. Conda has brought its own libraries.
 test-packages: $(ENV)
-	@bash scripts/system-packages.sh test
+	@[ -d "$$(cat .venv/firedrake)/conda-meta" ] || bash scripts/system-packages.sh test
 
 lint: $(ENV) ## Run ruff, mypy and the check of the import direction
 	$(PYTHON_ENV) -m ruff check .
@@ -83,7 +83,7 @@ $(NAMES): %: build/%/section.json
 MADE_ON := $(shell cat $(ENV) 2>/dev/null)
 export FIREDRAKE_PYTHON ?= $(MADE_ON)
 STALE := $(shell [ "$(FIREDRAKE_PYTHON)" = "$(MADE_ON)" ] && [ -d "$$(cat .venv/firedrake 2>/dev/null)" ] || echo always)
-$(ENV): $(wildcard scripts/pins/*.lock) scripts/make-env.sh scripts/build-firedrake.sh $(STALE)
+$(ENV): $(wildcard scripts/pins/*.lock scripts/build-*.sh) scripts/make-env.sh environment.yml $(STALE)
 	@bash scripts/make-env.sh .venv
 
 # Finished runs are kept under a hash of what they depend on, so an interrupted sweep goes on.

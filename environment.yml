@@ -1,4 +1,5 @@
-# The conda route to the versions of scripts/pins/, for Linux. See docs/installation.md.
+# What scripts/build-conda.sh takes from conda-forge, at the versions of scripts/pins/.
+# Changing a package above `pip:` starts a new build. See docs/installation.md.
 name: zener
 channels:
   - conda-forge
@@ -17,7 +18,16 @@ dependencies:
   - mpi4py=4.1.2
   - numpy=2.4.6
   - scipy=1.17.1
+  # Gmsh loads these, even without a screen.
+  - fontconfig # Linux only
+  - libgl # Linux only
+  - libglu # Linux only
+  - xorg-libxcursor # Linux only
+  - xorg-libxft # Linux only
+  - xorg-libxinerama # Linux only
+  - xorg-libxrender # Linux only
   - pip
+  # For `conda env create`. The script installs all of scripts/pins/firedrake.lock instead.
   - pip:
       - --no-binary h5py # it must be built on the HDF5 of this PETSc
       - h5py==3.16.0

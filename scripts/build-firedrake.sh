@@ -1,21 +1,14 @@
 #!/usr/bin/env bash
-# Builds the pinned Firedrake and PETSc once, in the cache, and prints the path of its Python.
+# Builds the pinned Firedrake and PETSc on Debian's packages, once, and prints the path of its Python.
 # PYTHON chooses the interpreter (python3) and ZENER_CACHE the cache (~/.cache/zener).
 set -euo pipefail
 source "$(dirname "$0")/steps.sh"
 lock=$scripts/pins/firedrake.lock
 python=${PYTHON:-python3}
 
-is_debian || fail "zener can build Firedrake only on Debian and systems like it, and this is not one.
-Install Firedrake by its own instructions, or use its container (firedrakeproject/firedrake):
-    https://www.firedrakeproject.org/install.html
-Then name the Python that has it, which later targets remember:
-    make env FIREDRAKE_PYTHON=/path/to/venv-firedrake/bin/python"
-[[ $cache == /* && $cache != *[[:space:]]* ]] ||
-    fail "PETSc cannot be built under '$cache'; set ZENER_CACHE to an absolute path without spaces"
+check_cache
 bash "$scripts/system-packages.sh" build
-"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-    fail "Firedrake needs Python 3.11 or later; set PYTHON to one"
+is_recent_python "$python" || fail "Firedrake needs Python 3.11 or later; set PYTHON to one"
 
 # PETSc's installer passes these through a shell, so lists take the form [a,b], without spaces.
 # There is no hypre: Debian 12's is too old for this PETSc.
@@ -59,15 +52,10 @@ dependencies() {
     CC=mpicc CXX=mpicxx CFLAGS="-O1 -g0" pip --requirement "$build/dependencies.txt"
 }
 firedrake() { compile --no-build-isolation --no-deps --force-reinstall firedrake; }
-first_assembly() {
-    OMP_NUM_THREADS=1 "$venv/bin/python" -c \
-        'from firedrake import *; assert abs(assemble(1 * dx(UnitSquareMesh(2, 2))) - 1) < 1e-12'
-}
+first_assembly() { assemble_once "$venv/bin/python"; }
 
 if [[ ! -e $build/logs/first_assembly.done ]]; then
-    mkdir -p "$build"
-    exec 9>"$build/lock"
-    flock --nonblock 9 || { echo "Waiting for another build in $build" >&2; flock 9; }
+    lock_build "$build"
     echo "Building Firedrake in $build (6 steps, 10 to 15 minutes on 2 cores, once)" >&2
     unset PETSC_DIR PETSC_ARCH PYTHONPATH
     export OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1 PATH=$venv/bin:$PATH

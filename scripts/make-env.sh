@@ -10,6 +10,25 @@ venv=${1:?usage: make-env.sh DIR [--no-checkout]}
 [[ ! -e $venv || -e $venv/pyvenv.cfg ]] || fail "$venv exists and is not a virtual environment"
 [[ ! -e $venv ]] || venv=$(cd "$venv" && pwd -P)  # Python refuses a symbolic link
 
+# Debian's packages are preferred, unless they would take a password and conda would not.
+builder() {
+    local debian=
+    if is_debian; then
+        debian=build-firedrake.sh
+        if is_recent_python "${PYTHON:-python3}" &&
+            { [[ -z $(missing_packages build) ]] || ((EUID == 0)); }; then
+            echo "$debian"
+            return
+        fi
+    fi
+    if find_conda >/dev/null || compgen -G "$cache/conda-*/logs/packages.done" >/dev/null; then
+        echo build-conda.sh
+    else
+        [[ -n $debian ]] || fail "$(no_route)"
+        echo "$debian"
+    fi
+}
+
 pins=(--requirement "$scripts/pins/tools.lock")
 if [[ -n ${FIREDRAKE_PYTHON:-} ]]; then
     base=$FIREDRAKE_PYTHON
@@ -20,11 +39,13 @@ if [[ -n ${FIREDRAKE_PYTHON:-} ]]; then
     esac
     (cd / && OMP_NUM_THREADS=1 "$base" -c 'import firedrake') ||
         fail "FIREDRAKE_PYTHON=$base cannot import firedrake"
-    "$base" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+    is_recent_python "$base" ||
         fail "zener needs Python 3.11 or later, and FIREDRAKE_PYTHON=$base is older"
     echo "Using the Firedrake of $base" >&2
 else
-    base=$(bash "$scripts/build-firedrake.sh")
+    script=$(builder)
+    base=$(bash "$scripts/$script")
+    export PYTHONNOUSERSITE=1  # what `pip install --user` left must not stand in for a pin
     pins+=(--constraint "$scripts/pins/firedrake.lock")
 fi
 
@@ -45,6 +66,20 @@ kernels = f"{sys.argv[1]}/kernels-{hashlib.sha256(sys.prefix.encode()).hexdigest
 print(f"import os; os.environ.setdefault('FIREDRAKE_CACHE_DIR', {kernels!r})")
 PYTHON
 
+prefix=$("$base" -c 'import sys; print(sys.prefix)')
+# Gmsh looks for its libraries beside itself, and must not load a C++ library older than PETSc's.
+if [[ -d $prefix/conda-meta ]]; then
+    find "$prefix/lib" -maxdepth 1 -name 'lib*.so.*' -exec sh -c 'ln -s "$@" "$0"' "$venv/lib" {} +
+fi
+# The mpiexec that Firedrake's Python finds, which on the conda route is not on the user's PATH.
+"$base" - "$venv/bin/mpiexec" <<'PYTHON'
+import pathlib, shlex, shutil, sys
+if found := shutil.which("mpiexec"):
+    launcher = pathlib.Path(sys.argv[1])
+    launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(found)} "$@"\n')
+    launcher.chmod(0o755)
+PYTHON
+
 step "$venv/logs" tools "$venv/bin/python" -m pip install "${pins[@]}"
 
 if [[ ${2:-} != --no-checkout ]]; then
@@ -53,5 +88,5 @@ if [[ ${2:-} != --no-checkout ]]; then
     printf '#!/bin/sh\nexec "$(dirname "$0")/python" -P -m zener "$@"\n' >"$venv/bin/zener"
     chmod +x "$venv/bin/zener"
 fi
-"$base" -c 'import sys; print(sys.prefix)' >"$venv/firedrake"
+echo "$prefix" >"$venv/firedrake"
 echo "${FIREDRAKE_PYTHON:-}" >"$venv/ready"

@@ -14,6 +14,55 @@ is_debian() {
     [[ $(uname -s) == Linux ]] && command -v dpkg-query >/dev/null && command -v apt-get >/dev/null
 }
 
+# missing_packages build|test: those of scripts/pins/debian-LIST.txt that are not installed.
+missing_packages() {
+    local package status
+    for package in $(cat "$scripts/pins/debian-$1.txt"); do
+        status=$(dpkg-query --show --showformat='${db:Status-Status}' "$package" 2>/dev/null || true)
+        [[ $status == installed ]] || echo "$package"
+    done
+}
+
+is_recent_python() {
+    "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null
+}
+
+# Prints the first conda program on the PATH, and fails if there is none.
+find_conda() {
+    type -P micromamba || type -P mamba || type -P conda
+}
+
+# What to install where Firedrake can be built in neither way, in two lines.
+no_route() {
+    echo "Firedrake cannot be built here yet. Put micromamba, mamba or conda on the PATH (no root needed),"
+    if is_debian && [[ -n $(missing_packages build) ]]; then
+        echo "or have an administrator run: apt-get install" $(missing_packages build)
+    else
+        echo "or install Firedrake (firedrakeproject.org) and run: make env FIREDRAKE_PYTHON=/path/to/its/python"
+    fi
+}
+
+check_cache() {
+    [[ $cache == /* && $cache != *[[:space:]]* ]] ||
+        fail "PETSc cannot be installed under '$cache'; set ZENER_CACHE to an absolute path without spaces"
+}
+
+# lock_build DIR: waits until no other script builds in DIR. macOS and some clusters have no locks.
+lock_build() {
+    local status=0
+    mkdir -p "$1"
+    exec 9>"$1/lock"
+    flock --nonblock 9 2>/dev/null || status=$?
+    ((status != 1)) || { echo "Waiting for another build in $1" >&2; flock 9; }
+}
+
+# assemble_once PYTHON: the last step of a build, which shows that Firedrake can compile a kernel.
+assemble_once() {
+    cd /
+    OMP_NUM_THREADS=1 "$1" -c \
+        'from firedrake import *; assert abs(assemble(1 * dx(UnitSquareMesh(2, 2))) - 1) < 1e-12'
+}
+
 # step LOG_DIR NAME COMMAND...: runs COMMAND unless an earlier call finished it.
 step() {
     local logs=$1 name=$2 started=$SECONDS status ticker
