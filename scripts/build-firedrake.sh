@@ -8,7 +8,8 @@ python=${PYTHON:-python3}
 
 check_cache
 bash "$scripts/system-packages.sh" build
-is_recent_python "$python" || fail "Firedrake needs Python 3.11 or later; set PYTHON to one"
+is_recent_python "$python" || fail "Firedrake needs Python 3.11 or later; set PYTHON to one,
+or put micromamba, mamba or conda on the PATH"
 
 # PETSc's installer passes these through a shell, so lists take the form [a,b], without spaces.
 # There is no hypre: Debian 12's is too old for this PETSc.

@@ -72,11 +72,12 @@ if [[ -d $prefix/conda-meta ]]; then
     find "$prefix/lib" -maxdepth 1 -name 'lib*.so.*' -exec sh -c 'ln -s "$@" "$0"' "$venv/lib" {} +
 fi
 # The mpiexec that Firedrake's Python finds, which on the conda route is not on the user's PATH.
+# Called by its full path, Open MPI 4 would put its own folder first on the PATH of the ranks.
 "$base" - "$venv/bin/mpiexec" <<'PYTHON'
 import pathlib, shlex, shutil, sys
 if found := shutil.which("mpiexec"):
     launcher = pathlib.Path(sys.argv[1])
-    launcher.write_text(f'#!/bin/sh\nexec {shlex.quote(found)} "$@"\n')
+    launcher.write_text(f'#!/usr/bin/env bash\nexec -a mpiexec {shlex.quote(found)} "$@"\n')
     launcher.chmod(0o755)
 PYTHON
 

@@ -19,6 +19,8 @@ ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.starts
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",  # the same two, for Open MPI 5
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
     "OMPI_MCA_mpi_yield_when_idle": "1",
     "MPIEXEC_TIMEOUT": "500",  # ranks that wait for each other must not outlive the tests
     "PYTHONPATH": str(ROOT),

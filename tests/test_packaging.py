@@ -7,6 +7,7 @@ from pathlib import Path
 
 import yaml
 from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 
 import zener
@@ -22,9 +23,20 @@ LOCKED = {
 def test_the_conda_route_has_the_locked_versions():
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     pins = dict(re.split("=+", entry)[:2] for entry in conda + pip["pip"] if "=" in entry)
-    del pins["python"]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    assert pins.pop("python") in SpecifierSet(project["requires-python"])
     assert {"firedrake", "petsc", "petsc4py", "numpy", "pandas", "matplotlib", "pytest"} < set(pins)
     assert pins == {name: LOCKED[name] for name in pins}
+    # pip would replace any other version by one that is not built on conda's libraries.
+    assert {entry for entry in conda if entry in LOCKED} == {"pip"}
+
+
+def test_the_conda_route_has_the_libraries_that_the_tests_get_from_debian():
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"][:-1]
+    debian = (ROOT / "scripts/pins/debian-test.txt").read_text().split()
+    libraries = {re.match(r"lib([a-z]+)", name)[1] for name in debian if name.startswith("lib")}
+    assert libraries
+    assert libraries <= {re.sub("^(xorg-)?lib", "", name) for name in conda}
 
 
 def test_the_locks_satisfy_the_package():

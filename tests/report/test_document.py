@@ -1,6 +1,7 @@
 """The report, made from the stored results."""
 
 import re
+import shutil
 import subprocess
 
 import pandas as pd
@@ -50,6 +51,7 @@ def test_the_verdicts_and_the_papers_tables_come_first_and_no_table_is_wide():
     assert [heading[:7] for heading in headings[:3]] == ["Table 1", "Table 2", "Table 3"]
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_the_latex_tables_compile(tmp_path):
     tables = sorted(ROOT.glob("paper_figures/*.tex"))
     assert {table.stem for table in tables} > set(PAPER)
