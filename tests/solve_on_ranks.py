@@ -7,11 +7,14 @@ from firedrake import COMM_WORLD, SpatialCoordinate
 from ufl import And
 
 from tests import rings
+from tests.reduced.test_creep import bracket
 from tests.test_simulation import busy_problem
 from zener import (
     Absorbing,
     Displacement,
     Force,
+    Harmonic,
+    Modes,
     PointMoment,
     Pressure,
     Problem,
@@ -62,6 +65,16 @@ def sprung():
     return Problem(mesh, paper.solid(), sides)
 
 
+def vibrations():
+    """A free cube has repeated modes, whose shapes must not depend on the ranks either."""
+    mesh, options = box((0, 0, 0), (1, 1, 1), (2, 2, 2)), {"receivers": [(0.9, 0.2, 0.4)]}
+    problem = Problem(mesh, paper.solid(), [Traction("right", (1, 1, 0))])
+    response = Harmonic(problem, frequencies=[0.1, 0.5, 1], **options)
+    modes = Modes(problem, count=4, **options)
+    parts = [response.receivers.stress, response.reaction("right"), modes.exponents]
+    return [v for part in (*parts, modes.receivers.displacement) for v in part.ravel().view(float)]
+
+
 def results():
     turning, free = two_rings()
     long = {"time_step": 1e3, "end_time": 2e3, "receivers": [(1.2, 1.4), (-1.5, 0)]}
@@ -81,6 +94,10 @@ def results():
         "turning": readings(turning, **long),
         "free": readings(free, inertia=False, tolerance=1e-3, **long),
         "sprung": readings(sprung(), inertia=False),
+        "krylov": readings(
+            bracket(), inertia=False, tolerance=1e-4, **long | {"receivers": [(3, 1)]}
+        ),
+        "frequencies": vibrations(),
         "layer": readings(layered()),
         "forms": readings(busy_problem(), scheme="newmark", cells="forms"),
         "forms in a layer": readings(layered(), cells="forms"),

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from firedrake import Constant, SpatialCoordinate, conditional, sin, sqrt
 
-from tests import bars
+from tests import bars, shells
 from zener import (
     Displacement,
     InputError,
@@ -16,6 +16,7 @@ from zener import (
     Pressure,
     Problem,
     Simulation,
+    Spring,
     Stiffness,
     Table,
     ToleranceError,
@@ -60,7 +61,7 @@ def outputs(simulation):
     rows = [
         (
             *astuple(state.receivers),
-            state.reaction("left"),
+            state.reaction((1, 3)),
             state.stress.dat.data_ro,
             astuple(state.energy)[1:4],
         )
@@ -128,6 +129,12 @@ def varied(kind):
     if kind == "flowing":
         materials = [(x < 2, prony(2800, [1], [1e3])), (x > 2, prony(500, [0.5], [1e4]))]
         return Problem(mesh, materials, loads)
+    if kind == "sprung":
+        return Problem(mesh, bracket(mesh).materials, [Spring("bottom", [30, 99]), loads[1]])
+    if kind == "revolved":
+        ends = [Displacement("first"), Pressure("inner", LOAD)]
+        material = prony(2800, [0.4, 0.4], [1, 1e4])
+        return Problem(shells.ring(2, radii=(0.4, 4)), material, ends, plane="axisymmetric")
     if kind == "free":
         ends = [Pressure(["left", "right"], LOAD)]
         return Problem(mesh, bracket(mesh).materials, ends)
@@ -136,7 +143,17 @@ def varied(kind):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "kind", ["incompressible", "prestressed", "several patterns", "flowing", "free", "graded"]
+    "kind",
+    [
+        "incompressible",
+        "prestressed",
+        "several patterns",
+        "flowing",
+        "free",
+        "graded",
+        "sprung",
+        "revolved",
+    ],
 )
 def test_it_agrees_with_sdirk4(kind):
     expected = outputs(creeping(varied(kind), scheme="sdirk4", tolerance=1e-6))

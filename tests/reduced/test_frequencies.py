@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 from firedrake import SpatialCoordinate, assemble, dx, inner, sin
+from scipy.special import spherical_jn, spherical_yn
 
-from tests import bars
+from tests import bars, shells
 from zener import (
     Absorbing,
     Displacement,
@@ -13,8 +14,10 @@ from zener import (
     Modes,
     Notice,
     PointForce,
+    Pressure,
     Problem,
     Roller,
+    Spring,
     Terms,
     Traction,
     box,
@@ -167,3 +170,34 @@ def test_an_undamped_resonance_and_a_missed_tolerance_are_reported(monkeypatch):
 def test_what_has_no_meaning_is_refused(problem, frequencies, message):
     with pytest.raises(InputError, match=message):
         Harmonic(problem(), frequencies=frequencies, degree=4)
+
+
+def test_a_spring_holds_a_free_rod():
+    problem = rod(Spring("left", 2.0), PULL)
+    response = Harmonic(problem, frequencies=[0, *BAND[::20]], **TIP)
+    s = 2j * np.pi * BAND[::20]
+    k = s / np.sqrt(modulus(s))
+    z = k * modulus(s)
+    tip = (z + 2 * np.tanh(k)) / (z * (2 + z * np.tanh(k)))
+    assert response.receivers.displacement[:, 0, 0] == pytest.approx([1.5, *tip], rel=1e-4)
+    k = Modes(rod(Spring("left", 2.0), material=ELASTIC), count=3, **TIP).exponents.imag
+    assert k * np.tan(k) == pytest.approx([2] * 3, rel=1e-7)
+
+
+@pytest.mark.slow
+def test_a_curved_axisymmetric_shell_breathes_as_a_hollow_ball():
+    """With ν = 0, u = (A j₁ + B y₁)(kr) and σ_rr = E u'."""
+    ends = [Roller("first"), Pressure("inner", 1)]
+    problem = Problem(shells.ring(4), DAMPED, ends, plane="axisymmetric")
+    frequencies = np.linspace(0.02, 0.3, 15)
+    response = Harmonic(problem, frequencies=frequencies, degree=3, receivers=[[1.2, 0.9]])
+    expected = []
+    for s in 2j * np.pi * frequencies:
+        k, kinds = -1j * s / np.sqrt(modulus(s)), (spherical_jn, spherical_yn)
+        stresses = [[modulus(s) * k * kind(1, k * r, True) for kind in kinds] for r in (1, 2)]
+        expected.append(np.linalg.solve(stresses, [-1, 0]) @ [kind(1, 1.5 * k) for kind in kinds])
+    assert response.receivers.displacement[:, 0] @ [0.8, 0.6] == pytest.approx(expected, rel=1e-3)
+    assert response.reaction("inner") == pytest.approx(
+        np.tile([np.pi**2 / 2, np.pi], (15, 1)), abs=1e-3
+    )
+    assert response.solves < 30
