@@ -40,8 +40,8 @@ accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
 	cp $^ results/reference/
 
 # These compile too many kernels for `make test`.
-SLOW_CHECKS := conventions energy families initial_layer locking_comparison locking_start orders
-SLOW_CHECKS += robust_omega theorems
+SLOW_CHECKS := conventions energy families geometry initial_layer locking_comparison
+SLOW_CHECKS += locking_start orders robust_omega theorems
 TWO_JOBS = --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2)
 
 test: test-packages ## Run the quick tests, and `make check` of the paper's tables and a few more

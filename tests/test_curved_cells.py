@@ -8,6 +8,7 @@ import pytest
 import sympy
 from firedrake import (
     Identity,
+    Not,
     SpatialCoordinate,
     UnitDiskMesh,
     as_vector,
@@ -26,6 +27,7 @@ from zener import (
     PointForce,
     Pressure,
     Problem,
+    Receiver,
     Roller,
     Simulation,
     Stiffness,
@@ -218,3 +220,17 @@ def test_a_disc_can_turn_in_a_round_roller_but_not_in_an_oval_one(stretch, turns
     problem = Problem(mesh, elastic(), [Roller("on_boundary")], body_force=(-second, first))
     with pytest.raises(InputError, match="must balance") if turns else nullcontext():
         Simulation(problem, **STATIC)
+
+
+@pytest.mark.parametrize("angle", [0.3, 0.65, 0.9])
+def test_a_receiver_on_a_curved_interface_reads_the_side_that_it_asks_for(angle):
+    mesh, ray = shells.ring(4), np.array([np.cos(angle), np.sin(angle)])
+    inside = inner(*[SpatialCoordinate(mesh)] * 2) < 1.5**2
+    soft = Material(1, Stiffness.from_young_poisson(1e-3, 0.3))
+    problem = Problem(
+        mesh, [(inside, elastic()), (Not(inside), soft)], [CUTS, Pressure("inner", 1.0)]
+    )
+    points = [Receiver(1.5 * ray, region) for region in (inside, Not(inside))]
+    stresses = Simulation(problem, receivers=points, **STATIC).run().receivers.stress
+    hoop = shells.lame(1.5, 2, (1, 1.5))[1]
+    assert np.trace(stresses, axis1=1, axis2=2) == pytest.approx([hoop, 0], abs=0.005)

@@ -94,8 +94,9 @@ class _Shape:
         """The cells that touch a point, and its place in each."""
         near = self._cells.around(point)
         places, steepness = self._maps.places_of(near, point), np.abs(self._maps.gradients(near))
-        slack = _ON_THE_CELL + _ROUNDING * np.abs(point).max() * steepness.max(axis=(1, 2))
-        inside = places.min(axis=1) >= -slack
+        # A point of a curved interface touches both sides, although the cells miss it a little.
+        reach = _ROUNDING * np.abs(point).max() + self._maps.misses(near) * (1 - places.max(axis=1))
+        inside = places.min(axis=1) >= -_ON_THE_CELL - reach * steepness.max(axis=(1, 2))
         return near[inside], places[inside]
 
     def nearest(self, point: NDArray[np.float64]) -> list[tuple[float, list[float], bool]]:

@@ -12,7 +12,7 @@ from firedrake import MeshGeometry
 from numpy.typing import NDArray
 
 from zener.errors import InputError
-from zener.mesh.geometry import spelled
+from zener.mesh.geometry import diameters, spelled
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -98,6 +98,11 @@ class CellMaps:
             settled = np.abs(change).max(axis=2) < 1e-6
             places[bent] = np.where(settled, found[:, 0], np.nan)
         return places
+
+    def misses(self, cell: Indices) -> Array:
+        """About the most by which the sides of these cells miss the curves that they stand for."""
+        bulges = (self._bulges[cell] ** 2).sum(axis=2).max(axis=1, initial=0)
+        return bulges / diameters(self.vertices[cell]) / 4
 
     def hulls(self) -> Array:
         """Points whose convex hull holds the cell: (cells, points, d)."""
