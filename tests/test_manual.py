@@ -6,6 +6,8 @@ import shlex
 import shutil
 import subprocess
 import time
+import tomllib
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +15,7 @@ import pytest
 
 from tests.conftest import ENVIRONMENT, ROOT, python
 from zener import __all__ as public_names
+from zener import fit_prony
 from zener.case import schema
 from zener.case.values import Table
 
@@ -81,6 +84,26 @@ def test_the_mount_relaxes_as_its_page_states(cli):
     assert f"It prints `{python('-c', script).stdout.strip()}`" in text
     assert f"{peak.von_mises:.4f} MPa" in text
     assert (peak.x, peak.y) == pytest.approx((14, 12))
+
+
+@pytest.mark.slow
+def test_the_coating_has_the_fit_and_the_stress_that_its_page_states(cli):
+    page = "docs/worked-problems.md"
+    type_in("".join(block for block in blocks(page, "sh") if "coating" in block), cli)
+    [script] = [block for block in blocks(page, "python") if "coating" in block]
+    assert f"It prints `{python('-c', script).stdout.strip()}`" in (ROOT / page).read_text("utf-8")
+    fit = fit_prony("coating.csv", kind="relaxation", modulus="young", poisson=0.35)
+    pasted = tomllib.loads(Path("coating.toml").read_text("utf-8"))["material"][0]
+    times = [arm.relaxation_time for arm in fit.material(None).arms]
+    assert times == pytest.approx([term["tau"] for term in pasted["prony"]], rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_quenched_strip_has_the_stresses_that_its_page_states(capsys):
+    page = "docs/temperature.md"
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        exec(blocks(page, "python")[0], {})
+    assert f"It prints `{capsys.readouterr().out.strip()}`" in (ROOT / page).read_text("utf-8")
 
 
 def test_every_public_name_and_case_key_is_in_the_manual():

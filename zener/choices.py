@@ -128,6 +128,10 @@ class Plan:
     def __init__(self, space: Discretisation, choices: Choices, start: Start | None) -> None:
         self._space, self._choices, self._start = space, choices, start
         advice.check_loads(space, choices.end_time, choices.inertia)
+        if space.heating and (start or choices.solver == "monolithic"):
+            other = "a start from exact fields" if start else "the monolithic solver"
+            raise InputError(f"{other} takes no thermal strain, and no shift that may change")
+        advice.check_temperature(space, choices.end_time, choices.scheme)
         warn_of_reflections(space.problem, choices.end_time)
         self.scheme = self._choose_scheme()
         self._suddenness: Suddenness | None = None  # if the steps are to be taken in parts
@@ -141,6 +145,8 @@ class Plan:
             solves *= len(tableau.B) if scheme == "sdirk4" else 1
         elif scheme == "krylov":
             solves = creep.VECTORS
+        if space.shifts and space.shifts.changes:  # a factorisation then serves one solve
+            solves = 1
         self.solver = choose_solver(space, choices.solver, choices.solver_parameters, solves)
         self._watch = scheme not in ("sdirk4", "krylov") and not start
         if self._watch and choices.scheme:

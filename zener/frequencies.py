@@ -10,6 +10,7 @@ from firedrake.petsc import PETSc
 
 from zener.choices import Choices
 from zener.discrete.arrays import Array
+from zener.discrete.discretisation import Discretisation
 from zener.errors import InputError, Notice, ToleranceError, counting, finite
 from zener.formulation import Family, Terms
 from zener.mesh.bending import warn_if_faceted
@@ -83,6 +84,7 @@ class _Analysis:
                 "a matched layer cannot go with a harmonic response or with modes; absorb "
                 "without `layer`"
             )
+        _check_temperature(space)
         self.problem, self._tolerance, self._inertia = problem, tolerance, inertia
         self.cells, self.cells_reason = space.operators.name, space.operators_reason
         self.unknowns: int = space.facets.space.dim()
@@ -329,3 +331,20 @@ class Modes(_Analysis):
             )
         self._warn_if_inaccurate(basis, error, "ask for fewer modes")
         return basis
+
+
+def _check_temperature(space: Discretisation) -> None:
+    """It may only shift the times of the materials."""
+    if heating := space.heating:
+        if not heating.load.separated or heating.load.separated.amplitudes:
+            raise InputError(
+                "the temperature of a harmonic response or of modes must not depend on the time"
+            )
+        if space.expansion and heating.starts_at_once():
+            raise InputError(
+                "a thermal strain has no effect on a harmonic response or on modes, as a stress "
+                "does not stiffen the solid; leave out the expansion, or the difference between "
+                "the temperature and its reference"
+            )
+    if space.shifts:
+        space.shifts.survey(1e50, np.empty(0))  # at some frequency, any arm relaxes

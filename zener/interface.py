@@ -4,7 +4,7 @@
 
 from zener.case.fit import PronyFit, fit_prony
 from zener.case.table_files import read_table
-from zener.errors import InputError, Notice, SolverError, ToleranceError, ZenerError
+from zener.errors import InputError, Notice, RangeError, SolverError, ToleranceError, ZenerError
 from zener.formulation import Elements, Terms
 from zener.frequencies import Harmonic, Modes
 from zener.mesh.bending import bend
@@ -27,5 +27,6 @@ from zener.model.materials import Arm, Material
 from zener.model.problem import Problem
 from zener.model.stiffness import Stiffness
 from zener.model.tables import Table
+from zener.model.temperature import Shift, Temperature
 from zener.simulation import Simulation
 from zener.state import State

@@ -13,7 +13,13 @@ from pydantic import AfterValidator, Field, model_validator
 
 from zener.case.formulas import COMMA_HINT, is_reserved
 from zener.case.keys.frequencies import HarmonicTable, ModesTable
-from zener.case.keys.loads import BoundaryTable, InitialTable, LoadTable, SourceTable
+from zener.case.keys.loads import (
+    BoundaryTable,
+    InitialTable,
+    LoadTable,
+    SourceTable,
+    TemperatureTable,
+)
 from zener.case.keys.materials import MaterialTable
 from zener.case.scope import Scope, beside, blame
 from zener.case.table_files import read_table
@@ -175,6 +181,7 @@ class Case(Table):
     material: Annotated[list[MaterialTable], ONE_OR_MORE] = Field(min_length=1)
     boundary: Annotated[list[BoundaryTable], ONE_OR_MORE] = Field(default_factory=list)
     load: LoadTable = LoadTable()
+    temperature: TemperatureTable | None = None
     source: Annotated[list[SourceTable], ONE_OR_MORE] = Field(default_factory=list)
     initial: InitialTable = InitialTable()
     receiver: Annotated[list[ReceiverTable], ONE_OR_MORE] = Field(default_factory=list)
@@ -272,6 +279,7 @@ class Case(Table):
             for number, receiver in enumerate(self.receiver, 1)
         }
         data = self.initial.pose(scope, self.mesh.plane) | self.load.pose(scope)
+        data["temperature"] = self.temperature.pose(scope) if self.temperature else None
         data |= {"plane": self.mesh.plane, "thickness": self.mesh.thickness}
         problem = Problem(scope.mesh, materials, conditions, point_forces=sources, **data)
         return Posed(problem, receivers, labels)

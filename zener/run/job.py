@@ -155,12 +155,14 @@ def _size(case: Case, d: int, cells: int) -> Size:
     """As far as it is known before there is a mesh."""
     hoop, enriched = case.mesh.plane == "axisymmetric", case.method.elements == "gg"
     arms = max(material.arms() for material in case.material)
+    uneven = case.temperature and case.temperature.varies()
+    varies = any(material.varies() or (uneven and material.shift) for material in case.material)
     return Size(
         d,
         cells,
         case.method.degree,
         2 * arms if case.mesh.plane == "stress" else arms,
-        shared=not (case.mesh.file or hoop or any(material.varies() for material in case.material)),
+        shared=not (case.mesh.file or hoop or varies),
         enriched=enriched,
         forms=enriched or hoop or case.method.cells == "forms",
         hoop=hoop,

@@ -12,7 +12,7 @@ from firedrake import COMM_WORLD
 
 from zener.case.keys.materials import MaterialTable
 from zener.case.scope import blame
-from zener.errors import InputError, ToleranceError
+from zener.errors import InputError, RangeError, ToleranceError
 from zener.output import checkpoint
 from zener.output import folder as output
 from zener.output.records import Records
@@ -127,10 +127,14 @@ class _Run:
             began = time.perf_counter()
             try:
                 self._loop(records, watch)
-            except ToleranceError as error:
+            except (ToleranceError, RangeError) as error:
                 if simulation.step != self._saved_step:
                     self._save(records, watch)
                 self.record("failed")
+                if isinstance(error, RangeError):
+                    raise RangeError(
+                        f"{error}. The output up to the last good step is kept"
+                    ) from None
                 raise ToleranceError(
                     f"{error}. The last good step has a checkpoint, so with a larger "
                     "time.tolerance the run can go on by --resume"

@@ -73,18 +73,21 @@ class Adaptive(Sdirk4):
     def advance(self) -> None:
         """Take the longest step that meets the tolerance."""
         control = self._control
+        self._follow_temperature(self._next_stop())
         for _ in range(_MOST_REJECTIONS):
             length, end, passed = self._plan()
             if length < 10 * SAME_TIME * self.time and end not in self._stops:
                 break
-            if not math.isclose(length * tableau.DIAGONAL, self.stage.length, rel_tol=1e-9):
+            if not math.isclose(length * tableau.DIAGONAL, self._length, rel_tol=1e-9):
                 self._set_step(length)
-            error = self._error(self._attempt(times_across_breaks(self.time, end, passed)))
+            relaxation = self._relaxation_times(self.time, end, None)
+            drive = self._attempt(times_across_breaks(self.time, end, passed), relaxation)
+            error = self._error(drive)
             error /= self._tolerance
             ideal = self._rung(length * min(max(0.9 * error**-0.25, 1 / 16), 4))
             if error <= 1:
                 self._follow(length, ideal)
-                self._accept(end)
+                self._accept(end, relaxation)
                 return
             self._shorten(ideal, passed)
             control.rejections += 1
@@ -106,12 +109,14 @@ class Adaptive(Sdirk4):
         self.time_step = progress.get("time_step", self.time_step)
         self._control = _Control(**progress.get("control", {}))
 
+    def _next_stop(self) -> float:
+        passed = np.searchsorted(self._stops[:-1], self.time * (1 + SAME_TIME), "right")
+        return float(self._stops[passed])
+
     def _plan(self) -> tuple[float, float, Array]:
         """The length and the end of the next attempt, and the breaks that it passes."""
         time, control, timeline = self.time, self._control, self._space.timeline
-        stop = float(
-            self._stops[np.searchsorted(self._stops[:-1], time * (1 + SAME_TIME), "right")]
-        )
+        stop = self._next_stop()
         while True:
             length, end = self._towards(stop, noise=False)
             passed = timeline.breaks(time, end)
@@ -187,6 +192,8 @@ class Adaptive(Sdirk4):
         per_length = stiffness / self._extent
         [moved] = self._norms(new.displacement - old.displacement)
         [stress] = self._norms(new.stress)
+        if expansion := self._space.expansion:  # which leaves round-off in a free body at rest too
+            moved += 0.1 * self._extent * self._norms(expansion.of(new))[0]
         noise = 1e-10 * np.array([per_length * moved + 1e-3 * stress, stress / per_length])
         relative = np.divide(errors - noise, scales, out=np.zeros(2), where=scales > 0)
         return max(float(relative.max()), _ROUND_OFF)

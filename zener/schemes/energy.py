@@ -21,8 +21,8 @@ class Energy:
     """kinetic + stored + dissipated - work stays at its initial value.
 
     `dissipated` is what the dashpots, the absorbing boundaries and the scheme have taken since
-    time 0, and `work` what the loads, the moving supports and a prestress have done. `stored`
-    includes the energy of the springs on the boundary.
+    time 0, and `work` what the loads, the moving supports, a prestress and a thermal strain have
+    done. `stored` includes the energy of the springs on the boundary.
     """
 
     kinetic: float
@@ -54,6 +54,7 @@ class EnergyAccount:
         self._counted = self._solid[boundary.cell, None, None]
         self._lasting = boundary.traction_of(space.prestress.values) if space.prestress else 0.0
         self._shortest, self._varying_steps = shortest_relaxation(space), 0
+        self._thermal = 0.0  # the size of the thermal strain's energy, for its round-off
         self.restart(level, {})
 
     def restart(self, level: Level, totals: Mapping[str, float]) -> None:
@@ -80,6 +81,7 @@ class EnergyAccount:
         totals, prestress = self.totals(), self._space.prestress
         size = self._space.comm.allreduce(self._stored) + abs(totals["work"])
         round_off = 1e-9 * size + (1e-20 * prestress.energy if prestress else 0)
+        round_off += 1e-12 * self._space.comm.allreduce(self._thermal)
         doubt, lost = abs(totals["doubt"]), totals["dissipated"] - totals["doubt"]
         if self._shortest < np.inf and doubt > max(_DOUBTFUL * abs(lost), round_off):
             added, lost = self._space.problem.extent * np.array([totals["doubt"], lost])
@@ -92,7 +94,7 @@ class EnergyAccount:
 
     def add_instant(self, level: Level) -> None:
         """An instantaneous response, in which the springs keep all the work."""
-        before = self._stored
+        before = self._stored - self._work
         self.restart(level, {})
         self._work = self._stored - before
 
@@ -109,16 +111,20 @@ class EnergyAccount:
         for level in (old, new):
             self._add_work(level, moved, new.facet_displacement - old.facet_displacement, 1 / 2)
         self._add_prestress(old, new)
+        self._work += self._thermal_works([old, new])[:, 1].mean()
 
-    def add_stages(self, old: Level, stages: Sequence[Level], time_step: float) -> None:
-        """A step of the damped scheme, whose own quadrature gives the work and the losses."""
+    def add_stages(
+        self, old: Level, stages: Sequence[Level], time_step: float, times: Sequence[Array]
+    ) -> None:
+        """A step of the damped scheme, with the relaxation `times` of each stage.
+
+        Its own quadrature gives the work and the losses.
+        """
         levels = [old, *stages]
         products = self._products(levels)
         self._stored = products[..., -1, -1].sum() / 2
         squares = np.einsum("agii->agi", products[1:, :, 1:, 1:])
-        self._dissipated += (
-            time_step * (squares @ tableau.B / self._space.medium.relaxation_times).sum()
-        )
+        self._dissipated += time_step * (squares / np.stack(times, axis=-1) @ tableau.B).sum()
 
         on_facets = np.array(
             [level.facet_displacement - old.facet_displacement for level in levels]
@@ -127,12 +133,14 @@ class EnergyAccount:
             moved = combine(self._vector, (time_step, level.velocity))
             self._add_work(level, moved, np.tensordot(rate, on_facets, 1), weight)
         self._add_prestress(old, stages[-1])
+        thermal = self._thermal_works(levels)
+        self._work += tableau.B @ np.vecdot(tableau.RATES, thermal[1:])
 
         damped = np.vdot(tableau.DAMPING, products.sum(axis=(0, 1))) / 2
         for weights, level in zip(tableau.DAMPING, levels, strict=True):
             terms = zip(weights.tolist(), (other.velocity for other in levels), strict=True)
             damped += self._kinetic(level.velocity, combine(self._vector, *terms)) / 2
-        excess = self._excess_work(levels, time_step)
+        excess = self._excess_work(levels, time_step, thermal)
         all_excess, all_damped = self._space.comm.allreduce(np.array([excess, damped])).tolist()
         if self._inertia and all_excess:
             # A reaction then holds the stages' rough accelerations, so it may only cancel an error.
@@ -146,7 +154,7 @@ class EnergyAccount:
         self._varying_steps = self._varying_steps + 1 if varying else 0
         self._doubt += (damped - excess) * (self._varying_steps > 2)
 
-    def _excess_work(self, levels: Sequence[Level], time_step: float) -> float:
+    def _excess_work(self, levels: Sequence[Level], time_step: float, thermal: Array) -> float:
         """By how much the rule for ∫ F du exceeds its mean with that for F u - ∫ u dF. Collective.
 
         The mean is exact for an elastic solid at any step, so that the error of the work is in
@@ -167,6 +175,8 @@ class EnergyAccount:
             for weights, force in zip(tableau.DAMPING, forces, strict=True):
                 terms = zip(weights.tolist(), (level.displacement for level in levels), strict=True)
                 excess += self._product(force, combine(self._vector, *terms))
+        if space.expansion and (resolved or not self._jumps([v.temperatures[0] for v in levels])):
+            excess += float(np.vdot(tableau.DAMPING, thermal))
         return excess / 2
 
     def _jumps(self, loads: Sequence[Array] | Array) -> bool:
@@ -191,10 +201,19 @@ class EnergyAccount:
         if self._space.prestress:
             self._work += (new.prestress_work - old.prestress_work)[self._solid].sum()
 
+    def _thermal_works(self, levels: Sequence[Level]) -> Array:
+        """That of each level's stress, over the change of the thermal strain up to each level."""
+        if not (expansion := self._space.expansion):
+            return np.zeros((len(levels), len(levels)))
+        self._thermal = max(self._thermal, expansion.energy(levels[-1]))
+        return expansion.works(levels, self._solid)
+
     def _products(self, levels: Sequence[Level]) -> Array:
         """Those of the springs. A bed and a foundation count with the relaxed one."""
         operators = self._space.operators
         products = operators.stress_products(levels, self._solid, rates=False)
+        if (expansion := self._space.expansion) and expansion.held:
+            products += expansion.products(levels, self._solid)
         products[0, 0] += self._space.boundary.foundation.products(levels)
         if operators.resistance:
             moved = [level.displacement for level in levels]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from zener.discrete.arrays import Indices
+from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.loading.loads import When
@@ -40,6 +40,8 @@ class Scheme(ABC):
         self._account = EnergyAccount(space, first, method.inertia) if energy else None
         if not (method.inertia or start):
             self._respond_at_once(first)
+        elif space.heating:
+            self._heat_at_once(first, space.heating(0.0))
 
     @property
     def level(self) -> Level:
@@ -73,6 +75,8 @@ class Scheme(ABC):
     def restore(self, progress: Progress, parts: Iterable[storage.Part]) -> None:
         """Go on from what any number of ranks captured. Collective."""
         storage.restore(self._space, self.levels, parts)
+        if self._space.heating:
+            self._space.heating.forget()
         # A layer's memory holds for one shift. A checkpoint that names none has the highest.
         layer = self._space.layer
         if (shift := progress.get("layer_shift", layer.highest_shift)) != layer.shift:
@@ -87,7 +91,24 @@ class Scheme(ABC):
         """The data of the problem. The force is kept in `level`."""
         boundary = self._space.boundary
         force = self._space.force(when, level.force)
-        return Drive(force, boundary.supports.displacement(when), boundary.traction(when))
+        rise = self._space.heating(when) if self._space.heating else np.empty(0)
+        return Drive(force, boundary.supports.displacement(when), boundary.traction(when), rise)
+
+    def _follow_temperature(self, end: float) -> None:
+        """A new value that the caller has given it is reached at this time."""
+        if self._space.heating:
+            self._space.heating.follow(self.level, self.time, end)
+
+    def _heat_at_once(self, level: Level, rise: Array) -> None:
+        """With inertia the solid has no time to move, so it resists all the thermal strain."""
+        space, whole = self._space, np.ones_like(self._space.medium.relaxation_times)
+        level.temperatures[0] = rise
+        if space.expansion:
+            space.expansion.strain(level, rise, 0 * whole, whole)
+            level.divergence[:] = space.operators.divergence(level.stress)
+            level.facet_traction[:] = space.boundary.traction_of(level.stress)
+            if self._account:
+                self._account.add_instant(level)
 
     def _respond_at_once(self, level: Level) -> None:
         """The loads at time 0 meet the unrelaxed stiffness, in a stage of length 0."""

@@ -1,5 +1,7 @@
 """The damped scheme of order 4. Each of its five stages is backward Euler over Δt / 4."""
 
+import math
+from itertools import pairwise
 from typing import Any
 
 from zener.discrete.arrays import Array, combine
@@ -12,6 +14,8 @@ from zener.schemes.energy import DampedEnergy, Energy
 from zener.schemes.scheme import Scheme
 from zener.solvers.stage import Drive, Method
 
+_FEW_BREAKS = 8  # in a step, up to which it is cut at each if a shift varies
+
 
 class Sdirk4(Scheme):
     """It takes any step, and a load that comes on at once: what it cannot resolve, it damps."""
@@ -21,29 +25,57 @@ class Sdirk4(Scheme):
     ) -> None:
         super().__init__(space, time_step, method, **options)
         self._stages = [space.new_level() for _ in tableau.C]
-        self._set_step(time_step)
+        self._set_step(self._first_length())
 
     def advance(self) -> None:
         """Take a step."""
-        end = (self.step + 1) * self.time_step
-        self._attempt(
-            times_across_breaks(self.time, end, self._space.timeline.breaks(self.time, end))
-        )
-        self._accept(end)
+        self._take([(self.time, (self.step + 1) * self.time_step)])
 
     def energy(self) -> Energy | None:
         """With what the scheme itself has damped. Collective."""
         return self._account.balance(self.level, DampedEnergy) if self._account else None
 
-    def _set_step(self, time_step: float) -> None:
-        length, times = tableau.DIAGONAL * time_step, self._space.medium.relaxation_times
-        self.stage.set_length(length, length / (length + times), times / (length + times))
+    def _first_length(self) -> float:
+        return self.time_step
 
-    def _attempt(self, times: list[When]) -> Drive:
+    def _take(self, parts: list[tuple[float, float]]) -> None:
+        """One step, in parts with these starts and ends."""
+        step, breaks = self.step + 1, self._space.timeline.breaks
+        self._follow_temperature(parts[-1][1])
+        # A shift is no load, so no cubic can stand in for it across a break.
+        if self._space.varying_shifts and len(breaks(self.time, parts[-1][1])) <= _FEW_BREAKS:
+            parts = [cut for a, b in parts for cut in pairwise([a, *breaks(a, b).tolist(), b])]
+        shifted = [self._relaxation_times(a, b, b - a) for a, b in parts]  # it may refuse the step
+        for (start, end), relaxation in zip(parts, shifted, strict=True):
+            if not math.isclose((end - start) * tableau.DIAGONAL, self._length, rel_tol=1e-6):
+                self._set_step(end - start)
+            self._attempt(times_across_breaks(start, end, breaks(start, end)), relaxation)
+            self._accept(end, relaxation)
+        self.step = step
+
+    def _relaxation_times(self, start: float, end: float, fixed: float | None) -> list[Array]:
+        """At each stage."""
+        if shifts := self._space.varying_shifts:
+            return shifts.during(stage_times(start, end), fixed)
+        return [self._space.medium.relaxation_times] * len(tableau.C)
+
+    def _set_step(self, time_step: float) -> None:
+        self._length = tableau.DIAGONAL * time_step
+        if not self._space.varying_shifts:
+            self.stage.set_length(*self._numbers(self._space.medium.relaxation_times))
+
+    def _numbers(self, times: Array) -> tuple[float, Array, Array]:
+        """The length, the loss and the gain of a stage with these relaxation times."""
+        return self._length, self._length / (self._length + times), times / (self._length + times)
+
+    def _attempt(self, times: list[When], relaxation: list[Array]) -> Drive:
         """Compute the stages, of which the last is the new level, and return its data."""
         if isinstance(times[0], Fitted):
             self._space.timeline.thin(times[0].cubic)
-        for weights, level, when in zip(tableau.STARTS, self._stages, times, strict=True):
+        stages = zip(tableau.STARTS, self._stages, times, relaxation, strict=True)
+        for weights, level, when, relaxation_times in stages:
+            if self._space.varying_shifts:
+                self.stage.follow(*self._numbers(relaxation_times))
             drive = self._drive(when, level)
             self._solve(weights, level, drive)
         return drive
@@ -56,14 +88,15 @@ class Sdirk4(Scheme):
             level, level, drive, velocity=level.velocity, relaxing=level.maxwell_stresses
         )
 
-    def _accept(self, end: float) -> None:
+    def _accept(self, end: float, relaxation: list[Array]) -> None:
         if self._account:
-            self._account.add_stages(self.level, self._stages, self.stage.length / tableau.DIAGONAL)
+            length = self.stage.length / tableau.DIAGONAL
+            self._account.add_stages(self.level, self._stages, length, relaxation)
         self.levels[-1], self._stages[-1] = self._stages[-1], self.level
         self.step, self.time = self.step + 1, end
 
 
-def stage_times(start: float, end: float) -> list[When]:
+def stage_times(start: float, end: float) -> list[float]:
     """When each stage takes data that are smooth over the step."""
     return [*(start + (end - start) * tableau.C[:-1]).tolist(), end * JUST_BEFORE]
 
@@ -74,7 +107,7 @@ def times_across_breaks(start: float, end: float, breaks: Array) -> list[When]:
     The weights of the stages are large and of both signs, so sampling a jump would be far off. The
     stages instead take the cubic that has the data's last value, and their first three moments.
     """
-    times = stage_times(start, end)
+    times: list[When] = [*stage_times(start, end)]
     if len(breaks):
         cubic = Cubics(start, end, breaks)
         times[:-1] = [Fitted(cubic, place) for place in tableau.C[:-1].tolist()]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from zener.discrete.discretisation import Discretisation
-from zener.schemes import storage, tableau
-from zener.schemes.sdirk import Sdirk4, times_across_breaks
+from zener.schemes import storage
+from zener.schemes.sdirk import Sdirk4
 from zener.schemes.sudden import JUMP, Suddenness, shortest_relaxation
 from zener.solvers.stage import Method
 
@@ -40,25 +40,19 @@ class Substeps(Sdirk4):
 
     def advance(self) -> None:
         """Take a step."""
-        step, inputs = self.step + 1, [load.inputs() for load in self._space.loads]
+        inputs = [load.inputs() for load in self._space.loads]
         if self._space.comm.allreduce(inputs != self._inputs, max):
             self._assigned, self._inputs = self.time, inputs
-        for start, end in self._parts():
-            if not math.isclose((end - start) * tableau.DIAGONAL, self.stage.length, rel_tol=1e-7):
-                super()._set_step(end - start)
-            self._attempt(times_across_breaks(start, end, self._space.timeline.breaks(start, end)))
-            self._accept(end)
-        self.step = step
+        self._take(self._parts())
 
     def capture(self) -> tuple[dict[str, Any], storage.Part]:
         """With the fact that its steps have parts. Collective."""
         progress, part = super().capture()
         return progress | {"substeps": True}, part
 
-    def _set_step(self, time_step: float) -> None:
-        """At the start, factorise for the first part."""
+    def _first_length(self) -> float:
         start, end = self._parts()[0]
-        super()._set_step(end - start)
+        return end - start
 
     def _parts(self) -> list[tuple[float, float]]:
         """The start and the end of each part of the next step."""

@@ -16,10 +16,13 @@ import numpy as np
 from zener.discrete.arrays import Array, combine
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
-from zener.schemes.advice import RingingWatch
+from zener.errors import InputError
+from zener.schemes.advice import NO_VARYING_SHIFT, RingingWatch
 from zener.schemes.scheme import Scheme
 from zener.schemes.start import given_level
 from zener.solvers.stage import Drive, Method
+
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / 3**0.5  # places in a step
 
 
 class Exponential(Scheme):
@@ -35,11 +38,7 @@ class Exponential(Scheme):
         **options: Any,
     ) -> None:
         super().__init__(space, time_step, method, **options)
-        times = space.medium.relaxation_times
-        self._loss = self.loss(time_step / times)
-        self._gain = self._loss * times / time_step
-        length = time_step / 2 if method.inertia else time_step
-        self.stage.set_length(length, self._loss / (1 + space.layer.exists), self._gain)
+        self.stage.set_length(*self._share(time_step / space.medium.relaxation_times))
         self._spare = space.new_level()
         self._force, self._velocity = space.zeros(space.vectors), space.zeros(space.vectors)
         if (
@@ -58,6 +57,11 @@ class Exponential(Scheme):
     def advance(self) -> None:
         """Take a step."""
         old, new, time = self.level, self._spare, (self.step + 1) * self.time_step
+        self._follow_temperature(time)
+        if shifts := self._space.varying_shifts:
+            first, second = shifts.during((time - self.time_step * _GAUSS).tolist(), self.time_step)
+            shifts.during([time], None)  # so that no step ends outside their range
+            self._follow_shift(self.time_step * (1 / first + 1 / second) / 2)
         drive = self._drive(time, new)
         if not self._inertia:
             self.stage.solve(old, new, drive, velocity=None, relaxing=old.maxwell_stresses)
@@ -71,6 +75,16 @@ class Exponential(Scheme):
             self._account.add_trapezoidal(old, new, self._loss, self._gain)
         if self._watch:
             self._watch.observe(self.step, new)
+
+    def _share(self, ratio: Array) -> tuple[float, Array, Array]:
+        """The length, the loss and the gain of the stage, for Δt / ω = `ratio`."""
+        self._loss = self.loss(ratio)
+        self._gain = self._loss / ratio
+        length = self.time_step / 2 if self._inertia else self.time_step
+        return length, self._loss / (1 + self._space.layer.exists), self._gain
+
+    def _follow_shift(self, ratio: Array) -> None:
+        self.stage.follow(*self._share(ratio))
 
     def _step(self, old: Level, new: Level, drive: Drive) -> None:
         # ρ (v_new - v) / Δt = (f + f_new + div σ + div σ_new) / 2,   du = Δt (v + v_new) / 2
@@ -97,6 +111,7 @@ class Exponential(Scheme):
             combine(self._force, (0.5, old.force), (0.5, new.force)),
             (old.facet_displacement + drive.displacement) / 2,
             (before + drive.traction) / 2,
+            (old.temperatures[0] + drive.temperature) / 2 if self._space.heating else np.empty(0),
         )
         self.stage.solve(old, new, mean, velocity=old.velocity, relaxing=old.maxwell_stresses)
         for name in ("unknowns", "divergence", "facet_traction"):
@@ -112,7 +127,9 @@ class Exponential(Scheme):
         self.stage.solve(level, level, drive, velocity=None, relaxing=None, rigid=False)
         for name in ("velocity", "layer_tensors", "layer_vectors"):
             getattr(level, name)[:] = getattr(kept, name)
-        if self._account:
+        if self._account and self._space.expansion:
+            self._account.add_instant(level)
+        elif self._account:
             self._account.restart(level, {})
 
 
@@ -132,6 +149,11 @@ class Newmark(Exponential):
     def loss(ratio: Array) -> Array:
         """The trapezoidal rule's approximation of 1 - exp(-Δt / ω)."""
         return 2 * ratio / (2 + ratio)
+
+    def _follow_shift(self, ratio: Array) -> None:
+        """Its second differences hold only for arms that stay as they are."""
+        if self._space.comm.allreduce(not np.allclose(self.loss(ratio), self._loss, 1e-9, 0), max):
+            raise InputError(NO_VARYING_SHIFT.format("newmark scheme"))
 
     def _step(self, old: Level, new: Level, drive: Drive) -> None:
         if self.step:
@@ -154,6 +176,10 @@ class Newmark(Exponential):
         boundary = self._space.boundary
         drive.traction[boundary.absorbing] = boundary.foundation.load(older)[boundary.absorbing]
         self.stage.solve(new, new, replace(drive, force=force), velocity=None, relaxing=change)
+        if len(new.temperatures) > 1:  # likewise, but the stage relaxed 2 old - older
+            new.temperatures[1:] += (
+                self._loss[:, self._space.medium.group, None, None] * old.temperatures[1:]
+            )
 
         # The mean velocity of the step, carried to its end by the mean acceleration.
         ends = old.force, new.force, old.divergence, new.divergence

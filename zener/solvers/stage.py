@@ -7,9 +7,11 @@ arm, it finds the changes du, dλ and dσ with
     ρ (du / h - v) / h = f + div (σ + dσ),        σ + dσ weakly symmetric and in H(div),
 
 and on the boundary either λ + dλ given, or (σ + dσ) n + Z dλ / h + K (λ + dλ) = traction. With
-loss = h / (h + ω) and gain = loss ω / h, that is backward Euler.
+loss = h / (h + ω) and gain = loss ω / h, that is backward Euler. A change dθ of the thermal
+strain is the same as a start from springs that have each lost gain E I dθ.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -54,11 +56,15 @@ class Method:
 
 @dataclass(frozen=True)
 class Drive:
-    """The data of a stage: U_h f, and on the boundary the displacement and traction moments."""
+    """The data of a stage: U_h f, and on the boundary the displacement and traction moments.
+
+    `temperature` is its rise above the reference. If that is empty, it stays as it is.
+    """
 
     force: Array
     displacement: Array
     traction: Array
+    temperature: Array = field(default_factory=lambda: np.empty(0))
 
 
 class Stage:
@@ -111,6 +117,15 @@ class Stage:
             rest, still = space.new_level(), np.zeros(boundary.shape)
             self._bodies.calibrate(lambda push, pull: self._respond(rest, None, push, still, pull))
 
+    def follow(self, length: float, loss: Array, gain: Array) -> None:
+        """`set_length`, unless the numbers are those that it last had, but for round-off."""
+        same = math.isclose(length, self.length, rel_tol=1e-9) and (
+            np.allclose(loss, self.shares[0], 1e-9, 1e-16)
+            and np.allclose(gain, self.shares[1], 1e-9, 0)
+        )
+        if not self._space.comm.allreduce(same, min):
+            self.set_length(length, loss, gain)
+
     def solve(
         self,
         start: Level,
@@ -127,6 +142,13 @@ class Stage:
         is not moved by its net load.
         """
         boundary, push, traction = self._space.boundary, self._push, drive.traction
+        if drive.temperature.size:
+            relaxing = None if relaxing is None else relaxing.copy()  # it may be a part of `end`
+            end.unknowns[:], start = start.unknowns, end
+            if expansion := self._space.expansion:
+                change, (loss, gain) = drive.temperature - end.temperatures[0], self.shares
+                expansion.strain(end, change, loss * (relaxing is not None), gain)
+            end.temperatures[0] = drive.temperature
         self.cells.momentum_source(start.displacement, velocity, push)
         motion = self._bodies.predict(drive.force, push, traction) if self._bodies else None
         push += drive.force

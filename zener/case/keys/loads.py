@@ -22,6 +22,7 @@ from zener.case.values import (
 from zener.errors import InputError
 from zener.mesh.parts import WHOLE_BOUNDARY, boundary_facets
 from zener.model import conditions
+from zener.model.temperature import Temperature
 
 _VALUED: dict[str, Any] = {
     "displacement": conditions.Displacement,
@@ -97,6 +98,21 @@ class LoadTable(Table):
     def pose(self, scope: Scope) -> dict[str, Any]:
         """Keywords of the problem."""
         return {n: scope.in_time(f"load.{n}", v) for n, v in self if v is not None}
+
+
+class TemperatureTable(Table):
+    """[temperature]"""
+
+    field: Expression
+    reference: Number | None = None
+
+    def pose(self, scope: Scope) -> Temperature:
+        """The temperature."""
+        return Temperature(scope.in_time("temperature.field", self.field), self.reference)
+
+    def varies(self) -> bool:
+        """Whether it differs from place to place."""
+        return any(formula.names & {*"xyz"} for formula in self.formulas())
 
 
 class SourceTable(Table):

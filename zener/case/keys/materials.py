@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Callable
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from zener.case.scope import Scope, blame
 from zener.case.values import (
     ONE_OR_MORE,
     Count,
     Expression,
+    Name,
     Number,
     Positive,
     PositiveExpression,
@@ -19,11 +20,12 @@ from zener.case.values import (
     Where,
     choice,
 )
-from zener.errors import Notice
+from zener.errors import InputError, Notice
 from zener.mesh.parts import Region
 from zener.model.attenuation import default_arm_count
 from zener.model.materials import Arm, Material
 from zener.model.stiffness import Stiffness
+from zener.model.temperature import Shift
 
 _WAYS: dict[tuple[str, ...], Callable[..., Stiffness]] = {
     ("lam", "mu"): Stiffness.from_lame,
@@ -101,6 +103,32 @@ class KelvinTable(Table):
     tau: PositiveExpression
 
 
+class ShiftTable(Table):
+    """material.shift"""
+
+    wlf: list[Number] | None = Field(None, min_length=2, max_length=2)
+    arrhenius: Number | None = None
+    table: Annotated[Name, AfterValidator(str.lower)] | None = None
+    reference: Number | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        given = self.given(*type(self).model_fields)
+        if given not in (["wlf", "reference"], ["arrhenius", "reference"], ["table"]):
+            raise ValueError("give wlf and reference, arrhenius and reference, or table alone")
+        return self
+
+    def pose(self, scope: Scope) -> Shift:
+        """The shift."""
+        if self.wlf:
+            return Shift.wlf(self.wlf[0], self.wlf[1], self.reference or 0.0)
+        if self.table is None:
+            return Shift.arrhenius(self.arrhenius or 0.0, self.reference or 0.0)
+        if self.table not in scope.tables:
+            raise InputError(f"table: no [[table]] has the name {self.table!r}")
+        return Shift.table(scope.tables[self.table])
+
+
 class MaterialTable(Moduli):
     """[[material]]"""
 
@@ -121,6 +149,8 @@ class MaterialTable(Moduli):
     reference_frequency: Positive | None = None
     band: list[Positive] | None = None
     arm_count: Annotated[Count, Field(le=30)] | None = None
+    expansion: Expression | None = None
+    shift: ShiftTable | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -165,7 +195,11 @@ class MaterialTable(Moduli):
         """Its cells, and their material."""
         with blame("where" if self.where else "region"):
             region = scope.region(self.where or self.region)
-        material = self._material(scope)
+        with blame("expansion"):
+            expansion = scope.value(self.expansion or 0.0)
+        with blame("shift"):
+            shift = self.shift.pose(scope) if self.shift else None
+        material = self._material(scope).with_temperature(expansion=expansion, shift=shift)
         material.check(scope.dimension)
         return region, material
 
