@@ -147,7 +147,9 @@ class Plan:
             solves = creep.VECTORS
         if space.shifts and space.shifts.changes:  # a factorisation then serves one solve
             solves = 1
-        self.solver = choose_solver(space, choices.solver, choices.solver_parameters, solves)
+        self.solver = choose_solver(
+            space, choices.solver, choices.solver_parameters, solves, rough=scheme == "krylov"
+        )
         self._watch = scheme not in ("sdirk4", "krylov") and not start
         if self._watch and choices.scheme:
             self._watch = not advice.warn_of_ringing(space, scheme, step, choices.inertia)

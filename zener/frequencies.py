@@ -90,7 +90,7 @@ class _Analysis:
         self.unknowns: int = space.facets.space.dim()
         self._receivers = space.points("a receiver", receivers)
         warn_if_faceted(problem.mesh, receivers, "the receiver")
-        self._solver = choose_solver(space, solver, options, vectors)
+        self._solver = choose_solver(space, solver, options, vectors, rough=True)
         iterative = self._solver[0] == "iterative"
         may_switch = not solver and other_solver_fits(space, iterative, options)
         method = Method(inertia, iterative, options, may_switch)

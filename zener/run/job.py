@@ -198,7 +198,8 @@ def _require_memory(case: Case, size: Size, steps: int | None) -> None:
     """Before a scheme is chosen, so for the largest that may be."""
     scheme = case.method.scheme or ("krylov" if case.analysis else "sdirk4")
     solves = steps and steps * (len(tableau.B) if scheme == "sdirk4" else 1)
-    solves = _vectors(case) if scheme == "krylov" else solves
+    if scheme == "krylov":
+        size, solves = replace(size, rough=True), _vectors(case)
     solver, _ = choose_by_size(size, case.method.solver, case.method.petsc, solves, COMM_WORLD)
     memory, free = _memory(case, size, scheme, solver), free_memory()
     if memory > free:

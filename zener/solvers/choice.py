@@ -1,5 +1,6 @@
 """Which solver suits a problem, and whether PETSc takes a user's options."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,10 +20,15 @@ _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.lim
 
 
 def choose_solver(
-    space: Discretisation, named: str | None, options: Options, solves: int | None
+    space: Discretisation,
+    named: str | None,
+    options: Options,
+    solves: int | None,
+    *,
+    rough: bool = False,
 ) -> tuple[str, str]:
     """The solver for this many solves, or for adaptive steps, and the reason. Collective."""
-    return choose_by_size(_size(space), named, options, solves, space.comm)
+    return choose_by_size(replace(_size(space), rough=rough), named, options, solves, space.comm)
 
 
 def other_solver_fits(space: Discretisation, iterative: bool, options: Options) -> bool:

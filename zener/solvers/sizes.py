@@ -53,6 +53,7 @@ class Size:
     fluxes: bool = False
     enriched: bool = False
     forms: bool = False
+    rough: bool = False  # the solves are for a reduced basis, and so iterate less
     curved: int = 0
     hoop: bool = False
 
@@ -113,6 +114,7 @@ class Size:
         factorisation = 1e-5 * local + 1e-10 * self._factor**2 / self._facets / self.facet_unknowns
         direct = set_ups * factorisation + solves * 1.5e-9 * self._factor
         iteration = 3.5e-8 * local + 1.5e-9 * self._coarse
+        iteration *= 0.4 if self.rough else 1
         return solves * (110 if self.fluxes else 50) * iteration < direct
 
     @property
