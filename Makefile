@@ -20,7 +20,7 @@ export OMP_NUM_THREADS := 1
 .DEFAULT_GOAL := all
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
-.PHONY: all quick check accept test slow lint bench env wheel help clean always test-packages $(NAMES)
+.PHONY: all quick check accept test slow lint reference bench env wheel help clean always test-packages $(NAMES)
 
 # The new runs are compared as well as results/, which keeps a table that they agree with.
 complete = $(PYTHON_ENV) -m zener.report compare --complete results/reference
@@ -62,6 +62,9 @@ lint: $(ENV) ## Run ruff, mypy and the check of the import direction
 	$(PYTHON_ENV) -m mypy
 	$(PYTHON_ENV) -c 'from importlinter.cli import lint_imports_command as run; run()' --no-logo
 
+reference: $(ENV) ## Write docs/reference.md from the docstrings
+	$(PYTHON_ENV) -m scripts.reference
+
 bench: $(ENV) ## Time the solver beside the monolithic reference and NGSolve
 	$(PYTHON_ENV) -m scripts.bench
 
@@ -74,8 +77,8 @@ clean: ## Forget the finished runs
 	rm -rf build dist
 
 help: ## List the targets
-	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-9s%s\n", $$1, $$2 }' Makefile
-	@echo "NAME     One experiment's results and figures: $(NAMES)"
+	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "%-11s%s\n", $$1, $$2 }' Makefile
+	@echo "NAME       One experiment's results and figures: $(NAMES)"
 
 $(NAMES): %: build/%/section.json
 

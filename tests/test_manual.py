@@ -5,6 +5,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import time
 import tomllib
 import warnings
@@ -57,6 +58,47 @@ def test_the_readmes_examples_run_without_a_warning(example, cli):
     [commands] = [block for block in blocks("README.md", "sh") if f"--example {example}" in block]
     type_in(commands, cli)
     assert Path(re.search(r"\S+/summary.png", commands)[0]).exists()
+
+
+def prepare_the_tutorial():
+    """Write its files and run Gmsh. Returns its text, and its zener commands."""
+    page = "docs/tutorial.md"
+    Path("strip.geo").write_text(blocks(page, "geo")[0], "utf-8")
+    Path("strip.toml").write_text("\n".join(blocks(page, "toml")), "utf-8")
+    meshing, *commands = "".join(blocks(page, "sh")).splitlines()
+    program, *arguments = meshing.split()
+    python(Path(sys.executable).with_name(program), *arguments)
+    return (ROOT / page).read_text("utf-8"), commands
+
+
+@pytest.mark.slow
+def test_the_tutorial_prints_what_its_page_states(cli):
+    text, commands = prepare_the_tutorial()
+    output = "".join(cli(*line.split()[1:]) for line in commands)
+    assert "warning" not in output
+    for pattern in (r"\d+ triangles, \d+ of them curved", r"peak von Mises stress: .*?\)"):
+        assert f"`{re.search(pattern, output)[0]}`" in text
+    [script] = blocks("docs/tutorial.md", "python")
+    assert f"It prints `{python('-c', script).stdout.strip()}`" in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("degree", [2, 3])
+def test_the_tutorials_peak_settles_only_on_curved_cells(degree, cli):
+    text, _ = prepare_the_tutorial()
+    case = Path("strip.toml").read_text("utf-8").replace("end = 3.15e7", "end = 1")
+    case, row = case.replace("[method]", f"[method]\ndegree = {degree}"), f"| {degree} |"
+    for key in ("", "curved = false"):
+        Path("strip.toml").write_text(case.replace("[mesh]", f"[mesh]\n{key}"), "utf-8")
+        cli("run", "strip.toml", "--overwrite")
+        row += f" {pd.read_csv('strip-output/peaks.csv')['von_mises'].max():.2f} |"
+    assert row in text
+
+
+@pytest.mark.slow
+def test_the_first_case_file_runs_without_a_warning(cli):
+    Path("beam.toml").write_text(blocks("docs/case-files.md", "toml")[0], "utf-8")
+    type_in("zener run beam.toml", cli)
 
 
 @pytest.mark.slow
