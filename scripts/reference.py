@@ -16,13 +16,13 @@ INTRODUCTION = """\
 
 <!-- Generated from the docstrings by `make reference`. Edit those, and not this page. -->
 
-This page lists every public class and function. [The Python interface](python.md) shows how they fit
-together.
+This page lists every public class and function. [The Python interface](python.md) shows how they
+fit together.
 
 Units are any consistent ones, and frequencies are in cycles per unit time. Bad input raises
-`InputError`. Under MPI, all ranks must make a call that is marked "collective". The letters are those
-of [the method](method.md#the-model): C is the long-term stiffness, D the instantaneous one, E that of
-a Maxwell arm, ω its relaxation time, and k the polynomial degree."""
+`InputError`. Under MPI, all ranks must make a call that is marked "collective". The letters are
+those of [the method](method.md#the-model): C is the long-term stiffness, D the instantaneous one,
+E that of a Maxwell arm, ω its relaxation time, and k the polynomial degree."""
 
 # Users get these from a state, and never import them.
 RESULTS = [state.Readings, state.Energy, state.Peak]
