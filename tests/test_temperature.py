@@ -63,6 +63,10 @@ PLANES = {
     "axisymmetric": (2, "axisymmetric", [1]),
     "3D": (3, "strain", [0]),
 }
+GEOMETRIES = [
+    name if name.startswith("str") else pytest.param(name, marks=pytest.mark.slow)
+    for name in PLANES
+]
 
 
 def ramp(t):
@@ -113,9 +117,7 @@ def uniform_block(material, held, field=ramp):
 
 
 @pytest.mark.parametrize("solid", SOLIDS)
-@pytest.mark.parametrize(
-    "geometry", ["strain", "stress", "axisymmetric", pytest.param("3D", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("geometry", GEOMETRIES)
 def test_a_held_block_has_the_stress_and_the_energies_of_its_ordinary_equations(geometry, solid):
     material = SOLIDS[solid].with_temperature(expansion=0.01, shift=WLF)
     stress, stored, lost = uniform_block(material, PLANES[geometry][2])
@@ -192,9 +194,7 @@ def test_a_matched_layer_takes_the_waves_of_a_heated_spot_under_both_its_schemes
 
 
 @pytest.mark.parametrize("options", [{}, {"tolerance": 1e-6}, {"cells": "forms"}], ids=str)
-@pytest.mark.parametrize(
-    "geometry", ["strain", "stress", "axisymmetric", pytest.param("3D", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("geometry", GEOMETRIES)
 def test_a_free_body_under_a_linear_temperature_has_no_stress(geometry, options):
     """In plane strain the thickness is held, and only an elastic solid is free in the plane."""
     d, plane, _ = PLANES[geometry]
@@ -425,6 +425,16 @@ def test_a_temperature_that_jumps_inside_cells_is_integrated_exactly():
 
 
 @pytest.mark.slow
+def test_the_second_family_takes_a_temperature_too():
+    material = SOLIDS["two arms"].with_temperature(expansion=0.01)
+    exact, stored, _ = uniform_block(material, [0, 2])
+    state = simulate(block(material), elements="gg").run()
+    assert [*normal_stresses(state), state.energy.stored] == pytest.approx(
+        [*exact, stored], abs=1e-6
+    )
+
+
+@pytest.mark.slow
 def test_an_edit_of_the_thermal_strain_counts(monkeypatch):
     material, given = Material(1, moduli(2, 1), expansion=0.01), formulation.thermal_strain
     before = normal_stresses(simulate(block(material, geometry="stress")).run())
@@ -489,3 +499,11 @@ def test_code_aster_ssna106(plane):
     state = simulate(problem, time_step=0.06, end_time=0.24, degree=3, receivers=[(2, 0)]).run()
     exact = 3.5 * (1.5 * 0.24 - 0.2 * (1 - np.exp(-0.24)))
     assert state.receivers.displacement[0, 0] == pytest.approx(exact, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_the_slight_stress_of_a_free_body_with_curved_cells_is_not_taken_for_a_large_error():
+    mesh, _ = tube("strain")
+    temperature = Temperature(100 * SpatialCoordinate(mesh)[0], 0)
+    problem = Problem(mesh, Material(1, moduli(2, 1), expansion=1e-4), temperature=temperature)
+    assert 0 < simulate(problem).state().estimated_error < 0.05

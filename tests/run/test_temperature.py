@@ -98,3 +98,11 @@ def test_a_run_that_goes_on_with_two_ranks_agrees_with_a_whole_one(cli):
     for name in ("receivers", "energy"):
         assert table(name).to_numpy() == pytest.approx(table(name, "whole").to_numpy(), abs=1e-12)
     assert "temperature.field was" in cli("run", write("301"), "--resume", status=1)
+
+
+@pytest.mark.slow
+def test_two_ranks_stop_together_where_only_one_leaves_the_range(cli):
+    case = write("300 - 33 * t * (x > 0.75) * (y > 0.75)", '{ table = "measured" }')
+    done = python("-m", "zener", "run", case, ranks=2, check=False)
+    assert done.returncode and "at t = 0.6125 near [" in done.stderr
+    assert table("receivers")["time"].iloc[-1] == pytest.approx(0.6)
