@@ -15,7 +15,7 @@ class InputError(ZenerError, ValueError):
 
 
 class RangeError(InputError):
-    """The temperature has left the range of a shift. The simulation is whole, at its last step."""
+    """The temperature has left the range of a shift. The simulation stays at its last step."""
 
 
 class SolverError(ZenerError, RuntimeError):
@@ -23,11 +23,11 @@ class SolverError(ZenerError, RuntimeError):
 
 
 class ToleranceError(SolverError):
-    """Adaptive steps cannot meet their tolerance. The simulation is whole, at its last step."""
+    """The tolerance cannot be met. A simulation stays usable, at its last step."""
 
 
 class Notice(UserWarning):
-    """Something that zener did to the input unasked, and that is usually what was meant."""
+    """A warning that zener has adjusted the input, in a way that is usually what was meant."""
 
 
 @contextmanager

@@ -25,7 +25,7 @@ class Simulation:
     """Solves `problem` from time 0. Iterating over it yields every `State`.
 
     Args:
-        time_step: Every step, or with `tolerance` the first. All schemes are stable for any step.
+        time_step: The length of every step, or with `tolerance` of the first. Any step is stable.
         end_time: The last step is the first one that reaches it.
         degree: k, the degree of the stress. The error in space is of order h^k.
         scheme: "exponential", "sdirk4", which damps what the step does not resolve, or "newmark",
@@ -35,14 +35,14 @@ class Simulation:
             scheme (7.1) as written, which is slow and serves as the reference. By default zener
             chooses, and `solver_reason` says why.
         solver_parameters: PETSc options for the linear solver.
-        receivers: Points at which each state carries the fields.
+        receivers: Points, or `Receiver`s, at which each state records the fields.
         energy: Whether to keep the energy balance, which costs some time in each step.
         start: For verification: a function from a time to the exact fields, which then give the
             first level (for Newmark, the first two) in place of the initial data.
         inertia: Without it the problem is quasi-static, and time 0 has the instantaneous response.
         tolerance: The relative error of a step, or with "krylov" of the whole response. With it
             the steps adapt, and end at `end_time`.
-        stops: Times that adaptive steps land on.
+        stops: Times at which an adaptive step must end.
         points: Whether sources and receivers use a "patch" of cells, or only their own "cell".
         factorise: Without it, everything is checked and chosen, but no step can be taken.
         elements: "afw", the paper's; "gg", whose stress and rotation are of one order more; or a
@@ -50,6 +50,10 @@ class Simulation:
         terms: Terms of the equations, in place of those of `zener.formulation`.
         cells: What does the work in each cell: the "forms", or the faster "compiled" code. By
             default it is that wherever it agrees with the forms, and `cells_reason` says why.
+
+    Raises:
+        InputError: If the data are not valid, or the choices do not go together or with `problem`.
+        SolverError: If a solve fails, here or in a later step.
     """
 
     def __init__(
@@ -112,7 +116,7 @@ class Simulation:
 
     @property
     def solver_reason(self) -> str:
-        """Why it is in use."""
+        """Why that solver is in use."""
         return self._solver()[1]
 
     @property
@@ -158,16 +162,19 @@ class Simulation:
 
     @property
     def iterations(self) -> int:
-        """Of the linear solver so far; a direct solve counts as one."""
+        """How many iterations the linear solver has made. A direct solve counts as one."""
         return self._scheme.stage.iterations if isinstance(self._scheme, Scheme) else 0
 
     @property
     def streamed_bytes(self) -> float:
-        """The least that one solve must read from memory, on this rank."""
+        """The fewest bytes that one solve must read from memory, on this rank."""
         return self._hybrid().stage.streamed_bytes()
 
     def advance(self, steps: int = 1) -> None:
-        """Take this many steps without making a state of any. Adaptive ones stop at the end."""
+        """Take this many steps, without making their states. Adaptive steps stop at the end.
+
+        A `ToleranceError` or a `RangeError` leaves the simulation at its last good step.
+        """
         self._running()
         for _ in range(steps):
             scheme = self._running()

@@ -27,10 +27,10 @@ _UNDEFINED = "which a 3 x 3 Voigt matrix does not determine; give the 6 x 6 matr
 
 @dataclass(frozen=True)
 class Readings:
-    """The fields at the receivers, a row for each, on every rank.
+    """The `displacement`, `velocity` and `stress_3d` at the receivers, as arrays on every rank.
 
-    `stress_3d` is 3 x 3 in 2D too. Where a 3 x 3 Voigt matrix leaves its σ_zz unknown, that and the
-    von Mises stress are NaN.
+    Each has a row for each receiver. `stress_3d` is 3 x 3 in 2D too. Where a 3 x 3 Voigt matrix
+    leaves its σ_zz unknown, that and the von Mises stress are NaN.
     """
 
     displacement: Array
@@ -58,7 +58,10 @@ def read(space: Discretisation, points: Points, level: Level) -> Readings:
 
 
 class State:
-    """A snapshot, which later steps leave alone. Under MPI, read a field on all ranks or none."""
+    """The solution at one `step` and `time`, which later steps do not change.
+
+    The fields are Firedrake functions. Under MPI, read a field on all ranks or on none.
+    """
 
     def __init__(
         self,
@@ -80,12 +83,12 @@ class State:
 
     @cached_property
     def stress(self) -> Function:
-        """σ, of degree k, or k + 1 with GG elements; symmetric only weakly."""
+        """The stress σ, of degree k, or k + 1 with GG elements. It is only weakly symmetric."""
         return self._tensor(self._level.stress, "stress")
 
     @cached_property
     def maxwell_stresses(self) -> list[Function]:
-        """ζ for each arm; zero in the materials that have fewer arms."""
+        """The stress ζ of each arm. It is zero in the materials that have fewer arms."""
         stresses = enumerate(self._level.maxwell_stresses, 1)
         return [self._tensor(values, f"maxwell_stress_{arm}") for arm, values in stresses]
 
@@ -99,13 +102,13 @@ class State:
 
     @cached_property
     def displacement(self) -> Function:
-        """u, of degree k - 1."""
+        """The displacement u, which is discontinuous and of degree k - 1."""
         self._require_motion("displacement")
         return self._vector(self._level.displacement, "displacement")
 
     @cached_property
     def velocity(self) -> Function:
-        """u', of degree k - 1."""
+        """The velocity u', which is discontinuous and of degree k - 1."""
         self._require_motion("velocity")
         return self._vector(self._level.velocity, "velocity")
 
@@ -168,7 +171,7 @@ class State:
 
     @cached_property
     def energy(self) -> Energy:
-        """The kinetic, stored and dissipated energy, and the work done."""
+        """The `Energy` balance. Reading it is an InputError if none is kept."""
         self._require_motion("energy balance")
         if self._energy is None:
             raise InputError("no energy balance is kept with energy=False, nor for frequencies")
@@ -176,7 +179,7 @@ class State:
 
     @property
     def receivers(self) -> Readings:
-        """The displacement, velocity and stress at the simulation's receivers."""
+        """The `Readings` of the displacement, velocity and stress at the receivers."""
         self._require_motion("receivers")
         assert self._receivers is not None
         return self._receivers

@@ -2,7 +2,7 @@
 
 The exact stress is symmetric, and continuous within a material; the computed one is neither. Its
 skew part is a share of the error itself, but a small one in slender cells, where the jumps between
-cells show the rest. Neither needs the strain, which a solid that flows does not keep.
+cells show the rest. Neither needs the strain, which the stress of a Maxwell solid does not give.
 """
 
 import numpy as np

@@ -47,7 +47,7 @@ class Deformation:
         return space.comm.allreduce(np.bincount(self._material, space.volumes * chosen, count))
 
     def _strain(self, level: Level) -> Array:
-        """That of the relaxed spring; where the solid flows, the displacement gives the rest."""
+        """That of the relaxed spring; where that has no stiffness, u gives the rest."""
         space, group = self._space, self._space.medium.group
         spring = level.stress[:, 0] - level.maxwell_stresses[:, :, 0].sum(axis=0)
         if space.prestress:

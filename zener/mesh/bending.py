@@ -52,7 +52,7 @@ def bend(mesh: MeshGeometry) -> MeshGeometry:
 def warn_if_faceted(mesh: MeshGeometry, points: Sequence[Sequence[float]], what: str) -> None:
     """Of a stress that is read within half a facet of a polygon that stands for a curve.
 
-    `what` names the reading at any of `points`. Collective.
+    `what` names the result at any of `points`. Collective.
     """
     if not len(points) or parts.intent(mesh).straight:
         return

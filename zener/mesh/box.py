@@ -20,7 +20,8 @@ def box(
 ) -> MeshGeometry:
     """A rectangle or a cuboid between two corners, with `cells` divisions along each axis.
 
-    Its sides are named left, right (x), bottom, top (y) and back, front (z).
+    Its sides are named left, right (x), bottom, top (y) and back, front (z). It is an InputError if
+    `lower` is not below `upper` on every axis. `comm` is the MPI communicator.
     """
     if len(cells) not in (2, 3) or not len(lower) == len(upper) == len(cells):
         raise InputError(

@@ -11,7 +11,12 @@ from zener.model.expressions import Data
 
 @dataclass(frozen=True, eq=False)
 class Displacement:
-    """u = `value` on these boundaries; a component that is None is free. The default clamps."""
+    """Prescribes the displacement `value` on the boundaries `on`. By default it clamps them.
+
+    `on` is a name, a number, a list of those, or a UFL condition on the coordinates. `value` is a
+    vector of numbers or UFL expressions, or a function of a symbolic time that returns one. A
+    component that is None is free. An unknown name is an InputError when the `Problem` is made.
+    """
 
     on: Side
     value: Data = None
@@ -19,18 +24,19 @@ class Displacement:
 
 @dataclass(frozen=True, eq=False)
 class Roller:
-    """u·n = 0: the boundary slides along itself, whichever way it faces."""
+    """Holds u·n = 0, so that the side can only slide. `on` is as for a `Displacement`."""
 
     on: Side
 
 
 @dataclass(frozen=True, eq=False)
 class Absorbing:
-    """σ n = -Z u', which lets out the waves that meet the boundary head on.
+    """Dashpots with σ n = -Z u', which let out the waves that meet the boundary head on.
 
-    Z is the impedance of the adjoining solid at `frequency`, or its unrelaxed impedance. With
-    `layer`, the cells within that distance of these flat sides are a perfectly matched layer, which
-    lets out waves from every direction.
+    `on` is as for a `Displacement`. Z is the impedance of the adjoining solid at `frequency`, or by
+    default its instantaneous one. With `layer`, the cells within that distance of these flat sides
+    are a perfectly matched layer, which lets out waves from every direction. A frequency or a
+    thickness that is not positive is an InputError.
     """
 
     on: Side
@@ -46,7 +52,7 @@ class Absorbing:
 
 @dataclass(frozen=True, eq=False)
 class Traction:
-    """σ n = `value`, a force per unit area."""
+    """σ n = `value`, a force per unit area. The arguments are as for a `Displacement`."""
 
     on: Side
     value: Data
@@ -54,7 +60,7 @@ class Traction:
 
 @dataclass(frozen=True, eq=False)
 class Pressure:
-    """σ n = -`value` n: a positive pressure pushes on the solid."""
+    """σ n = -`value` n, for a scalar force per unit area. A positive one pushes on the solid."""
 
     on: Side
     value: Data
@@ -87,7 +93,10 @@ class Spring:
 
 @dataclass(frozen=True, eq=False)
 class PointForce:
-    """A force at one point (per unit thickness in 2D): numbers, or a function of a float time."""
+    """A `force` that acts `at` one point: a vector, or a function of a float time that gives one.
+
+    In 2D it is the total over the thickness, or in axisymmetry around the circle.
+    """
 
     at: Sequence[float]
     force: Sequence[float] | Callable[[float], Sequence[Any]]
@@ -95,9 +104,10 @@ class PointForce:
 
 @dataclass(frozen=True, eq=False)
 class PointMoment:
-    """The force -div(M δ) of a symmetric moment tensor M: numbers, or a function of a float time.
+    """The force -div(M δ) of a symmetric `moment` tensor M, in force times length, `at` a point.
 
-    The identity is an explosion.
+    M is rows of numbers, or a function of a float time that gives them. The identity is an
+    explosion. In 2D it is a total, as a `PointForce` is.
     """
 
     at: Sequence[float]
@@ -106,7 +116,7 @@ class PointMoment:
 
 @dataclass(frozen=True, eq=False)
 class Receiver(Sequence[float]):
-    """A point that, on an interface, reads the stress of `region`, which is as for a material."""
+    """A point `at` which fields are recorded. On an interface, its stress is that of `region`."""
 
     at: Sequence[float]
     region: Region = None

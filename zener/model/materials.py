@@ -28,10 +28,11 @@ _SUM_ROUND_OFF = 1e-9  # weights that sum to 1 within this are meant to
 
 @dataclass(frozen=True, eq=False)
 class Arm:
-    """A spring E and a dashpot in series, whose stress obeys ζ + ω ζ' = ω E ε(u').
+    """A Maxwell arm: a spring E and a dashpot in series, whose stress obeys ζ + ω ζ' = ω E ε(u').
 
-    E may be semi-definite, or zero. `relaxation_time` is a number, or a scalar UFL expression or
-    Firedrake function, of which each cell takes the value at its centre.
+    `stiffness` is E, and must be semi-definite or zero. `relaxation_time` is ω, and must be
+    positive. It may be a number, or a scalar UFL expression or Firedrake function, of which each
+    cell takes the value at its centre.
     """
 
     stiffness: Stiffness
@@ -45,11 +46,16 @@ class Arm:
 
 @dataclass(frozen=True, eq=False)
 class Material:
-    """A solid of this density and relaxed (long-term) stiffness C. With no arms it is elastic.
+    """A viscoelastic solid: a spring in parallel with any number of Maxwell arms.
 
-    C may be semi-definite, for a solid that flows, if C + Σ E is definite. The density may be an
-    expression in space, or None for a simulation without inertia. `with_temperature` describes
-    `expansion` and `shift`.
+    Args:
+        density: Mass per unit volume. It may vary in space, or be None if there is no inertia.
+        stiffness: The long-term (relaxed) stiffness C.
+        arms: Each `Arm` adds its stiffness E at short times. With none, the solid is elastic.
+        expansion, shift: See `with_temperature`.
+
+    Raises:
+        InputError: Unless the density is positive, C is semi-definite and C + Σ E is definite.
     """
 
     density: Scalar
@@ -108,7 +114,8 @@ class Material:
         """A Prony series, G(t) = G₀ (1 - Σ g (1 - exp(-t / tau))), and likewise K(t) with k.
 
         A term is (g, k, tau), or a mapping with those keys, in which g and k are 0 by default.
-        `moduli` says whether `stiffness` is the "instantaneous" or the "long-term" one.
+        `moduli` says whether `stiffness` is the "instantaneous" or the "long-term" one. Weights
+        that are negative, or that sum to more than 1, are an InputError.
         """
         _require_stiffness(stiffness)
         if moduli not in ("instantaneous", "long-term"):
@@ -240,9 +247,10 @@ class Material:
         return any_incompressible(self.springs)
 
     def in_dimension(self, dimension: int, plane: str = "strain") -> Material:
-        """Itself; but a Qp that means no loss in bulk is fitted anew for 3D, where that differs.
+        """The material that a mesh of this dimension gets, which is usually this one.
 
-        Plane stress and axisymmetry take the fit for 3D.
+        The exception is a Qp that means no loss in bulk, which is fitted anew for 3D. Plane stress
+        and axisymmetry take the fit for 3D.
         """
         if not self._refit:
             return self

@@ -37,19 +37,32 @@ ON_THE_AXIS = 1e-6  # of the largest radius, to allow for the rounding in a mesh
 class Problem:
     """A solid, what holds and loads it, and how it starts.
 
-    `materials` is one material, or a mapping (or a list of pairs) from regions to materials that
-    gives every cell exactly one. A region is a name, a number, a tuple of those, or a UFL condition
-    that is tested at cell centres. One that cuts cells gives a warning.
+    Loads and initial data are numbers, UFL expressions or Firedrake functions. A load may also be a
+    function of a symbolic time that returns those.
 
-    `body_force` is per unit volume. The solid starts at rest by default, and its stress starts at
-    D ε(`initial_displacement`) unless `initial_stress` is given. `prestress` adds to that, and
-    never relaxes. `interface_stress` is a tensor whose jumps in traction between materials are
-    imposed on σ, as in the paper's Table 3. `temperature` acts on the materials that have an
-    expansion or a shift. If it differs from its reference at time 0, it acts at once.
+    Args:
+        mesh: A Firedrake mesh of triangles or tetrahedra, which may be curved.
+        materials: One material, or a mapping (or a list of pairs) from regions to materials. A
+            region is a name, a number, a tuple of those, or a UFL condition that is tested at cell
+            centres. One that cuts cells gives a warning.
+        boundaries: Supports and loads, such as `Displacement` and `Pressure`. Other sides are free.
+        body_force: A force per unit volume.
+        point_forces: A list of `PointForce` and `PointMoment`.
+        initial_displacement, initial_velocity: Vectors, which are zero by default.
+        initial_stress: By default, the instantaneous response D ε(`initial_displacement`).
+        interface_stress: A tensor whose jumps in traction between materials are imposed on σ, as in
+            the paper's Table 3.
+        prestress: A stress that adds to the initial one, and never relaxes.
+        plane: In 2D, "strain", "stress" or "axisymmetric". In axisymmetry x is the radius, y runs
+            along the axis, and σ_zz is the hoop stress.
+        thickness: Of a plane solid. Total and point forces, reactions and energies are for this
+            thickness, or in axisymmetry for the whole circle.
+        temperature: Acts on the materials that have an expansion or a shift. If it differs from its
+            reference at time 0, it acts at once.
 
-    In 2D, `plane` is "strain", "stress" or "axisymmetric". In axisymmetry x is the radius, y runs
-    along the axis, and σ_zz is the hoop stress. Point forces, reactions and energies are for the
-    whole `thickness` of a plane solid, and for the whole circle of an axisymmetric one.
+    Raises:
+        InputError: If a cell does not have exactly one material, a name is not in the mesh, a
+            material does not suit the geometry, or an axisymmetric mesh crosses the axis.
     """
 
     mesh: MeshGeometry

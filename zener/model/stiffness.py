@@ -50,18 +50,18 @@ class Stiffness:
 
     @classmethod
     def from_voigt(cls, matrix: ArrayLike) -> Stiffness:
-        """Any anisotropic solid."""
+        """Any anisotropic solid. A matrix that is not symmetric is an InputError."""
         return cls(matrix)
 
     @classmethod
     def from_lame(cls, lam: Scalar, mu: Scalar) -> Stiffness:
-        """τ -> 2μ τ + λ tr(τ) I."""
+        """An isotropic solid by Lamé's constants, with σ = 2μ ε + λ tr(ε) I."""
         lam, mu = checked("lambda", lam), checked("mu", mu)
         return cls(derive(voigt.isotropic, lam, mu), _origin({"lambda": lam, "mu": mu}))
 
     @classmethod
     def from_young_poisson(cls, young: Scalar, poisson: Scalar) -> Stiffness:
-        """An isotropic solid by Young's modulus and Poisson's ratio.
+        """An isotropic solid by Young's modulus and Poisson's ratio, with -1 < `poisson` <= 0.5.
 
         A ratio of 0.5 is exact in plane stress. Elsewhere it is solved with a bulk modulus of 10⁶
         times the material's instantaneous shear modulus, which never relaxes.

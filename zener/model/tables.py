@@ -15,10 +15,11 @@ MOST_POINTS_IN_SPACE = 1000  # each point is a branch in a compiled kernel
 
 
 class Table:
-    """The function through `points`, rows of (argument, value), and constant beyond its ends.
+    """The piecewise linear function through `points`, which are rows of (argument, value).
 
-    An argument that is given twice is a jump, at which the later value holds. Call the table with
-    a number, or with a UFL expression of time or space.
+    It is constant beyond its ends. An argument that is given twice is a jump, at which the later
+    value holds, and one that goes backwards is an InputError. Call the table with a number, or with
+    a UFL expression of time or space. In space it may have at most 1,000 points.
     """
 
     def __init__(self, points: ArrayLike) -> None:

@@ -118,7 +118,7 @@ class Records:
             )
 
     def add_rows(self, state: State) -> None:
-        """Append the reactions, the energies and the readings of a step. Collective."""
+        """Append the reactions, the energies and the receivers' values of a step. Collective."""
         self._add_reactions(state)
         time, energy, readings = _time(state), state.energy, state.receivers
         if not self._writes:

@@ -37,14 +37,14 @@ class _Control:
     crawling: int = 0
     unresolved: int = 0
     rejections: int = 0
-    by_rows: int = 0  # steps still to take that land on noise too
+    by_rows: int = 0  # steps still to take that end at noisy rows too
     peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])
 
 
 class Adaptive(Sdirk4):
     """It keeps each step's relative error in the stress and the displacement below `tolerance`.
 
-    It lands on each of `stops`, of which the last is the end, and on every break in the data but
+    Steps end at each of `stops`, of which the last is the end, and at every break in the data but
     the noise of a table, where that is too small or too fast to matter.
     """
 

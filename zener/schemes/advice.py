@@ -134,7 +134,7 @@ def check_loads(space: Discretisation, end_time: float, inertia: bool) -> None:
 
 
 def _warn_of_round_off(space: Discretisation, end_time: float) -> None:
-    """A solid that flows in shear alone comes ever nearer to being incompressible."""
+    """A solid whose shear modulus alone relaxes to zero comes ever nearer to incompressible."""
     stiffness = space.medium.stiffness(1 / (1 + end_time / space.medium.relaxation_times))
     ratio = space.comm.allreduce((stiffness[:, 0, 0] / stiffness[:, 1, 1]).max(), max)
     if ratio > 1e12:
@@ -156,7 +156,7 @@ def check_temperature(space: Discretisation, end_time: float, scheme: str | None
 def warn_of_hidden_changes(
     space: Discretisation, scheme: str, time_step: float, steps: int, *, substeps: bool
 ) -> None:
-    """Warn of loads that these fixed steps do not follow. `substeps` land on jumps. Collective."""
+    """Warn of loads that these fixed steps do not follow. `substeps` end at jumps. Collective."""
     rule = (tableau.C, tableau.B) if scheme == "sdirk4" else _TRAPEZIUM
     long_steps = time_step > shortest_relaxation(space) and not substeps
     try:

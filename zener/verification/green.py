@@ -15,10 +15,10 @@ def ricker_response(
     peak_frequency: float,
     times: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The displacement at `offset` from a force `force` * ricker(t): a row for each time.
+    """The exact 2D displacement at `offset` from the force `force` * ricker(t): a row per time.
 
-    The material must be isotropic. The elastic Green's function holds at each frequency with
-    complex moduli, and is summed over the wavelet's spectrum.
+    The solid is unbounded and in plane strain, and must be isotropic. The elastic Green's function
+    holds at each frequency with complex moduli, and is summed over the wavelet's spectrum.
     """
     times = np.asarray(times, dtype=float)
     slowest = material.wave_speeds(0.0)[1]
@@ -41,7 +41,7 @@ def moment_response(
     peak_frequency: float,
     times: ArrayLike,
 ) -> NDArray[np.float64]:
-    """The same for the moment tensor `moment` * ricker(t), as a derivative by differences."""
+    """As `ricker_response`, for the tensor `moment` * ricker(t), by finite differences."""
     step = 1e-4 * float(material.wave_speeds(0.0)[1]) / peak_frequency
     responses = [
         sign

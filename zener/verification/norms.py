@@ -35,7 +35,7 @@ def measure_errors(
     start: str = "interpolant",
     **options: Any,
 ) -> dict[str, float]:
-    """Solve the problem of `solution`, and return these of the errors that `Errors` defines.
+    """Solve the problem of `solution`, and return these relative errors, by name.
 
     `start` is "initial data", or one made from the exact stresses: Firedrake's BDM "interpolant",
     the "accurate interpolant" whose moments have a finer quadrature, the "L2 projection" on W_h,
@@ -152,7 +152,7 @@ class Errors:
 
 
 def squared_norms(fields: Sequence[Expr], mesh: MeshGeometry, degree: int) -> np.ndarray:
-    """In L², by one kernel, with the quadrature of the method of this degree. Collective."""
+    """The squared L² norm of each field, by the method's quadrature at this degree. Collective."""
     squares = ufl.as_vector([inner(field, field) for field in fields])
     test = TestFunction(VectorFunctionSpace(mesh, "DG", 0, dim=len(fields)))
     by_cell = assemble(

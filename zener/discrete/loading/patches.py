@@ -55,7 +55,7 @@ def patch_weights(
     """This rank's cells of the patch and their weights, or None if there is no patch. Collective.
 
     A patch keeps to one material, since the displacement has a kink where that changes. A point on
-    an interface is read from each side, and the readings are averaged.
+    an interface is evaluated from each side, and the values are averaged.
     """
     d = cells.dimension
     near, metric = around(cells, point, touching)
@@ -164,7 +164,7 @@ def _fit(
     low, distance = mode_count(d, degree - 1), np.linalg.norm(vertices.mean(axis=1), axis=1)
     reach = max(_REACH, 1.2 * distance[touches].max())
     patch = np.flatnonzero(distance < reach)
-    # Weights that fade with distance make the reading vary smoothly with the point.
+    # Weights that fade with distance make the value vary smoothly with the point.
     fading = np.sqrt(
         (1 - (distance[patch] / reach) ** 2) * volumes[patch] / volumes[touches].mean()
     )
