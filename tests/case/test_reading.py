@@ -63,7 +63,7 @@ def test_a_case_as_people_type_it_means_the_same(data, tmp_path):
         ("step = 0.02", "step = true", "expected a number"),
         ("step = 0.02", "step = 0.02\nStep = 1", "given twice"),
         ("step = 0.02", "step = 1", "time: end_time must be between"),
-        ('"exponential"', '"euler"', "method.scheme: .*'newmark' or 'sdirk4', got 'euler'"),
+        ('"exponential"', '"euler"', "method.scheme: .*'sdirk4' or 'krylov', got 'euler'"),
         ('"exponential"', "newmark", "need quotes"),
         ("density = 1.0", "density = -1", r"material\[1\].density: must be positive, got -1"),
         ("mu = 1.0", "mu = -1.0", r"material\[1\]: .*positive definite.*mu = -1"),

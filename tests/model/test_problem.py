@@ -74,7 +74,7 @@ def test_a_bad_problem(problem, message):
         ({}, {"end_time": math.nan}, "end_time must be finite"),
         ({}, {"time_step": 2}, "between 1 and"),
         ({}, {"degree": 0}, "degree must be a whole number of at least 1"),
-        ({}, {"scheme": "euler"}, "one of exponential, newmark, sdirk4, got 'euler'"),
+        ({}, {"scheme": "euler"}, "one of exponential, newmark, sdirk4, krylov, got 'euler'"),
         ({}, {"receivers": [(2, 0)]}, r"receiver must lie in the mesh, but \[2.0, 0.0\]"),
         ({}, {"receivers": (0.5, 0.5)}, "needs 2 coordinates"),
         ({}, {"solver_parameters": {"ksp_rtool": 1}}, "no use for the options ksp_rtool"),

@@ -22,9 +22,9 @@ def test_medit_with_comments_counts_in_line_and_other_keywords(tmp_path):
 TRIANGLE = "MeshVersionFormatted 2 Dimension 2 Vertices 4  0 0 0  2 0 0  0 1 0  2 1 0\n"
 
 
-def test_cells_of_the_third_order_are_taken_by_their_corners(tmp_path):
+def test_cells_of_the_third_order_can_be_taken_by_their_corners(tmp_path):
     text = TRIANGLE + "TrianglesP3 1  1 2 3 4 4 4 4 4 4 4  7 End"
-    assert volume(read(tmp_path / "a.mesh", text), 7) == 1
+    assert volume(read(tmp_path / "a.mesh", text, curved=False), 7) == 1
 
 
 @pytest.mark.parametrize(

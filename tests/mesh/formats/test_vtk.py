@@ -38,7 +38,7 @@ def vtu(*pieces):
     ],
 )
 def test_less_usual_cells_and_several_arrays_of_tags(nodes, kind, size, tmp_path):
-    source = read(tmp_path / "a.vtu", vtu(piece(nodes, kind)))
+    source = read(tmp_path / "a.vtu", vtu(piece(nodes, kind)), curved=False)
     assert [volume(source, 7), volume(source, "colour=3")] == pytest.approx([size, size])
 
 

@@ -51,8 +51,9 @@ def tags(name, values):
     return f'<Attribute Name="{name}" Center="Cell">{item(values)}</Attribute>'
 
 
-def xdmf(folder, *grids):
-    return read(folder / "a.xdmf", f'<Xdmf Version="3"><Domain>{"".join(grids)}</Domain></Xdmf>')
+def xdmf(folder, *grids, **options):
+    text = f'<Xdmf Version="3"><Domain>{"".join(grids)}</Domain></Xdmf>'
+    return read(folder / "a.xdmf", text, **options)
 
 
 def test_two_grids_of_facets_with_one_number_stay_apart():
@@ -92,7 +93,7 @@ APART = "".join(item(column, "Float") for column in (*POINTS.T, [0] * 5))
     ids=["offset", "flat", "mixed", "columns", "series"],
 )
 def test_every_layout_gives_the_same_rectangle(text, tmp_path):
-    assert volume(xdmf(tmp_path, text)) == 2
+    assert volume(xdmf(tmp_path, text, curved=False)) == 2
 
 
 def test_binary_data_beside_the_file(tmp_path):
