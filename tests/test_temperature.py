@@ -193,7 +193,9 @@ def test_a_matched_layer_takes_the_waves_of_a_heated_spot_under_both_its_schemes
     assert np.abs(stresses[1] - stresses[0]).max() < 1e-3 * np.abs(stresses[0]).max()
 
 
-@pytest.mark.parametrize("options", [{}, {"tolerance": 1e-6}, {"cells": "forms"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"tolerance": 1e-6, "scheme": "sdirk4"}, {"cells": "forms"}], ids=str
+)
 @pytest.mark.parametrize("geometry", GEOMETRIES)
 def test_a_free_body_under_a_linear_temperature_has_no_stress(geometry, options):
     """In plane strain the thickness is held, and only an elastic solid is free in the plane."""
@@ -409,9 +411,9 @@ def test_a_small_basis_takes_a_steady_shift_and_leaves_the_rest_to_steps(shift):
     assert basis.scheme == "krylov"
     found, expected = (each.run().receivers.displacement for each in (basis, steps))
     assert found == pytest.approx(expected, rel=1e-5)
-    assert begun(steady, 0.01).scheme == begun(ramp).scheme == "sdirk4"
-    with pytest.raises(InputError, match='"krylov" does not apply, as there is a thermal strain'):
-        begun(steady, 0.01, scheme="krylov")
+    assert (begun(steady, 0.01).scheme, begun(ramp).scheme) == ("krylov", "sdirk4")
+    with pytest.raises(InputError, match='"krylov" does not apply, as a shift may change in time'):
+        begun(ramp, scheme="krylov")
 
 
 def test_frequencies_take_a_steady_shift_and_refuse_the_rest():

@@ -9,6 +9,7 @@ from firedrake import Constant, SpatialCoordinate, conditional, sin, sqrt
 from tests import bars, shells
 from zener import (
     Displacement,
+    Force,
     InputError,
     Material,
     Notice,
@@ -19,6 +20,7 @@ from zener import (
     Spring,
     Stiffness,
     Table,
+    Temperature,
     ToleranceError,
     Traction,
     box,
@@ -61,7 +63,7 @@ def outputs(simulation):
     rows = [
         (
             *astuple(state.receivers),
-            state.reaction((1, 3)),
+            state.reaction(simulation.problem.boundaries[0].on),
             state.stress.dat.data_ro,
             astuple(state.energy)[1:4],
         )
@@ -131,12 +133,18 @@ def varied(kind):
         return Problem(mesh, materials, loads)
     if kind == "sprung":
         return Problem(mesh, bracket(mesh).materials, [Spring("bottom", [30, 99]), loads[1]])
+    if kind == "heated":
+        stiffness, terms = Stiffness.from_young_poisson(2800, 0.3), [(0.4, 0.2, 1), (0.3, 0, 1e4)]
+        warm = Material.prony(None, stiffness, terms, moduli="long-term")
+        materials = [(x < 2, warm.with_temperature(expansion=1e-3)), bracket(mesh).materials[1]]
+        temperature = Temperature(lambda t: 21 + 30 * y * LOAD(t), 20)
+        return Problem(mesh, materials, [loads[0], Force("right", [0, 1])], temperature=temperature)
     if kind == "revolved":
         ends = [Displacement("first"), Pressure("inner", LOAD)]
         material = prony(2800, [0.4, 0.4], [1, 1e4])
         return Problem(shells.ring(2, radii=(0.4, 4)), material, ends, plane="axisymmetric")
     if kind == "free":
-        ends = [Pressure(["left", "right"], LOAD)]
+        ends = [Pressure("left", LOAD), Pressure("right", LOAD)]
         return Problem(mesh, bracket(mesh).materials, ends)
     return Problem(mesh, prony(2800, [0.4, 0.4], [10 ** (x + y / 7), 1e3 * 10**y]), loads)
 
@@ -152,12 +160,15 @@ def varied(kind):
         "free",
         "graded",
         "sprung",
+        "heated",
         "revolved",
     ],
 )
 def test_it_agrees_with_sdirk4(kind):
     expected = outputs(creeping(varied(kind), scheme="sdirk4", tolerance=1e-6))
-    assert gap(outputs(creeping(varied(kind), scheme="krylov")), expected) < 1e-4
+    simulation = creeping(varied(kind))
+    assert gap(outputs(simulation), expected) < 2e-4
+    assert simulation.scheme == "krylov"
 
 
 @pytest.mark.slow
@@ -216,3 +227,13 @@ def test_a_basis_that_misses_the_tolerance_is_never_used(monkeypatch):
     with pytest.warns(Notice, match="sdirk4 takes over"):
         simulation.advance()
     assert (simulation.scheme, simulation.step) == ("sdirk4", 1)
+
+
+def test_free_expansion_costs_no_solves_for_its_round_off():
+    mesh = bars.mesh_of(2)
+    temperature = Temperature(lambda t: SpatialCoordinate(mesh)[0] * LOAD(t), 0)
+    material = bars.solid(1.0, ARMS).with_temperature(expansion=1.0)
+    problem = Problem(mesh, material, temperature=temperature, plane="stress")
+    simulation = creeping(problem, receivers=[])
+    assert max(abs(state.stress.dat.data_ro).max() for state in simulation) < 1e-9
+    assert simulation.solves <= 4

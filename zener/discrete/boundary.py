@@ -37,7 +37,7 @@ from zener.model.conditions import (
     SurfaceLoad,
     describe,
 )
-from zener.model.expressions import as_expression, at_time, symbolic_time
+from zener.model.expressions import Fixed, as_expression, at_time, symbolic_time
 from zener.model.problem import ON_THE_AXIS, Problem
 
 _NORMAL_ERROR = 0.5  # times the cube of a facet's turn; on circles and spheres it is about 0.1
@@ -218,7 +218,7 @@ class Boundary:
                 raise InputError(f"{name} is a total, and cannot vary in space; give a traction")
             unit = self._load(condition, ufl.unit_vector(0, len(value)), time, chosen, cover)
             assert unit
-            value *= Constant(1 / self._extent / self._cells.comm.allreduce(unit(0.0).sum()))
+            value *= Fixed(1 / self._extent / self._cells.comm.allreduce(unit(0.0).sum()))
         self._tractions += filter(None, [self._load(condition, value, time, chosen, cover)])
 
     def _add_interface(self, problem: Problem) -> None:

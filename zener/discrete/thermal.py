@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import ufl
-from firedrake import Constant, TestFunction
+from firedrake import TestFunction
 
 from zener import formulation
 from zener.discrete.arrays import Array, Indices
@@ -15,7 +15,7 @@ from zener.discrete.loading.cubics import JUST_BEFORE
 from zener.discrete.loading.loads import Load, When, terms
 from zener.discrete.operators.interface import Operators
 from zener.discrete.spaces import Spaces
-from zener.model.expressions import symbolic_time
+from zener.model.expressions import Fixed, symbolic_time
 from zener.model.stiffness import ROUND_OFF
 from zener.model.temperature import Temperature
 
@@ -30,7 +30,7 @@ class Heating:
         def term(data: ufl.core.expr.Expr) -> ufl.Form:
             return formulation.mean_moments(data, TestFunction(scalars), measure)
 
-        rise = ufl.as_vector([given.at(time) - Constant(self.reference)])
+        rise = ufl.as_vector([given.at(time) - Fixed(self.reference)])
         project = partial(spaces.cells.projection, scalars)
         self.load = Load("the temperature", term(rise), time, project, (term, rise))
         self._inputs: list[object] | None = self.load.inputs()

@@ -23,6 +23,10 @@ class Pure(partial):
     """A function of the time and of nothing else, which is the same for a float and for UFL."""
 
 
+class Fixed(Constant):
+    """A number that nobody assigns to. As a constant, it lets its form share a compiled kernel."""
+
+
 def symbolic_time() -> Constant:
     """The symbol that time-dependent data are called with.
 

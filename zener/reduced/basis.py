@@ -31,6 +31,9 @@ class Basis:
         rest, self._all = space.new_level(), np.arange(space.cells.count)
         self._shape = space.cells.count, rest.stress.shape[1], medium.relaxed.shape[-1]
         self._responses: list[Array] = []  # their strains: (cells, springs or 1, entries)
+        self._heated: list[Level] = []  # and their temperatures, if there is a thermal strain
+        # The energy of a prestress or a thermal strain, which may cause no stress but round-off.
+        self.cancelling = space.prestress.energy if space.prestress else 0.0
         self._strains = np.zeros((0, space.cells.count, rest.stress[0].size))  # of the others
         self._motions = {name: np.zeros((0, *getattr(rest, name).shape)) for name in _MOTIONS}
         facets, *on_facet = space.boundary.shape
@@ -56,6 +59,9 @@ class Basis:
 
     def add_response(self, level: Level) -> None:
         """The next pattern's, from the stresses that its springs take at once."""
+        if self.space.expansion:
+            self.cancelling += self.space.comm.allreduce(self.space.expansion.energy(level))
+            self._heated.append(Level({"temperatures": level.temperatures.shape}).assign(level))
         arms, medium = level.maxwell_stresses, self.space.medium
         springs = zip([level.stress - arms.sum(axis=0), *arms], medium.compliances, strict=True)
         strains = [stress.reshape(self._shape) @ each[medium.group] for stress, each in springs]
@@ -82,6 +88,10 @@ class Basis:
         by_spring = [np.vecdot(weighted, other)[..., None] for other in (*self._responses, strain)]
         by_spring.insert(-1, weighted @ self._strains.transpose(1, 2, 0))
         products = model.shares.T @ np.concatenate(by_spring, axis=2).reshape(-1, count + 1)
+        if count < len(self._heated) and space.expansion and space.expansion.held:
+            groups, first = np.unique(space.medium.group, return_index=True)
+            across = space.expansion.products(self._heated, ~space.layer.inside)[:, groups, -1]
+            products += model.shares[self._rows(first)].T @ np.concatenate(across.swapaxes(0, 1))
         moved = motion.displacement, motion.facet_displacement
         for term in (0, DAMPING, MASS):
             loads = self._resisting(term, *moved)
@@ -157,6 +167,9 @@ class Basis:
         strain = by_spring[..., given:] @ self._strains[:, chosen].swapaxes(0, 1)
         for number, response in enumerate(self._responses):
             strain += by_spring[..., number, None] * response[chosen]
+        for number, heated in enumerate(self._heated):
+            shares = by_spring[:, : len(level.temperatures), number].T[..., None, None]
+            level.temperatures[:, chosen] += shares * heated.temperatures[:, chosen]
         stresses = self._stresses(strain, cell)
         level.stress[chosen], level.maxwell_stresses[:, chosen] = stresses.sum(axis=0), stresses[1:]
         if space.prestress:

@@ -37,8 +37,8 @@ _NODES, _WEIGHTS = leggauss(8)
 
 def obstacle(space: Discretisation, start: Start | None) -> str | None:
     """Why the scheme does not apply, if it does not."""
-    if space.heating:
-        return "there is a thermal strain" if space.expansion else "a shift may change in time"
+    if space.varying_shifts:
+        return "a shift may change in time"
     if not space.timeline.separable:
         return "a load is not a sum of fixed patterns, each times a function of time"
     return "the first level is given" if start else None

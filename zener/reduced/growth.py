@@ -73,7 +73,7 @@ def _resolve_band(
     model, errors, worst = basis.model, list[float](), 0
     middle = _reach(basis.space, abs(s), contrast(basis.space, abs(s[0]), abs(s[-1])) ** 0.5)
     rate = abs(s[0]) / 2 if basis.inertia else abs(s[middle - 1])
-    floor = 1e-12 * basis.space.prestress.energy if basis.space.prestress else 1e-300
+    floor = _ROUND_OFF * basis.cancelling + 1e-300
     while True:
         if len(errors) == (1 if basis.stage.iterative else 8):
             _retune(basis, rate)

@@ -20,6 +20,7 @@ from zener.discrete.loading.separation import Separated, separate
 from zener.errors import InputError
 from zener.mesh.cover import Cover
 from zener.mesh.pieces import switches
+from zener.model.expressions import Fixed
 from zener.model.tables import Lookup
 
 When = float | Sequence[tuple[float, float]]  # a time, or a sum over pairs of weight and time
@@ -69,7 +70,7 @@ class Load:
         self._shape: Array | None = None  # the first values that `signals` found not to be zero
         constants = [c for c in extract_firedrake_constants(form) if c is not time]
         self._lookups = [c for c in constants if isinstance(c, Lookup)]
-        self._assignable = [c for c in constants if not isinstance(c, Lookup)]
+        self._assignable = [c for c in constants if not isinstance(c, Lookup | Fixed)]
         self.separated = separate(form, time)
         self._cuts: dict[bool, CutLoad] = {}  # by whether it is for the separated form
         if source and (cover or switches(source[1])):
