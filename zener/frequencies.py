@@ -121,13 +121,15 @@ class _Analysis:
     def receivers(self) -> Readings:
         """The complex amplitudes at the receivers, by frequency or mode, and then by receiver."""
         basis, points, amounts = self._basis, self._receivers, np.ones(1)
+        parts = np.array([*map(self._parts, range(len(self._s)))])
+        # Reading is linear, and a long sweep spans far fewer fields than it has frequencies.
+        weights, fields = _spanned(np.concatenate([parts.real, parts.imag]))
+        weights = weights[: len(parts)] + 1j * weights[len(parts) :]
         rows = [
-            [*vars(read(self._space, points, basis.within(points.cells, part, amounts))).values()]
-            for parts in map(self._parts, range(len(self._s)))
-            for part in (parts.real, parts.imag)
+            vars(read(self._space, points, basis.within(points.cells, field, amounts))).values()
+            for field in fields
         ]
-        fields = [np.array(field) for field in zip(*rows, strict=True)]
-        return Readings(*(field[::2] + 1j * field[1::2] for field in fields))
+        return Readings(*(np.tensordot(weights, field, 1) for field in zip(*rows, strict=True)))
 
     def reaction(self, on: Side) -> Complex:
         """The complex amplitude of the force on the solid through this boundary, by frequency."""
@@ -348,3 +350,13 @@ def _check_temperature(space: Discretisation) -> None:
             )
     if space.shifts:
         space.shifts.survey(1e50, np.empty(0))  # at some frequency, any arm relaxes
+
+
+def _spanned(arrays: Array) -> tuple[Array, Array]:
+    """Weights, and the fewest arrays that they combine into these, but for round-off."""
+    rows = arrays.reshape(len(arrays), -1)
+    units = np.abs(rows).max(axis=0).clip(min=1e-300)
+    sizes = np.abs(rows / units).max(axis=1, keepdims=True).clip(min=1e-300)
+    left, values, right = np.linalg.svd(rows / units / sizes, full_matrices=False)
+    kept = values >= 1e-14 * values[0]
+    return sizes * (left * values)[:, kept], (right[kept] * units).reshape(-1, *arrays.shape[1:])

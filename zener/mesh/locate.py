@@ -89,9 +89,15 @@ class _Shape:
         self._facets = _Boxes(hulls[self._cell], _OF_A_FACET)
         ends = mesh.comm.allreduce([self.coordinates.min(axis=0), self.coordinates.max(axis=0)])
         self._size = float(np.linalg.norm(np.ptp(ends, axis=0)))
+        self._last: dict[bytes, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
 
     def touching(self, point: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The cells that touch a point, and its place in each."""
+        if point.tobytes() not in self._last:  # it is asked for when it is checked, and when used
+            self._last = {point.tobytes(): self._search(point)}
+        return self._last[point.tobytes()]
+
+    def _search(self, point: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         near = self._cells.around(point)
         places, steepness = self._maps.places_of(near, point), np.abs(self._maps.gradients(near))
         # A point of a curved interface touches both sides, although the cells miss it a little.

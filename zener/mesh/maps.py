@@ -3,7 +3,6 @@
 A place in a cell is given by its barycentric coordinates in that straight cell.
 """
 
-import math
 from functools import cache
 from itertools import product
 
@@ -21,7 +20,7 @@ _STRAIGHT = 1e-10  # of a cell's size: a side that bulges less is straight
 _ROUNDING = 16 * np.finfo(float).eps  # relative to the coordinates, which on a map are large
 # Where two sides of a cell lie on one smooth curve, its Jacobian is about 0, with either sign.
 _FOLDED = -0.01
-_NEWTON_STEPS = 12
+_NEWTON_STEPS, _SETTLED = 13, 1e-7  # the error that a step leaves is about its square
 
 
 class CellMaps:
@@ -62,8 +61,12 @@ class CellMaps:
         d = self.vertices.shape[2]
         jacobians = np.tile(np.eye(d), (len(cell), places.shape[-2], 1, 1))
         if self.degree > 1:
-            slopes = [_bernstein(self.degree, places, i) @ self._bulges[cell] for i in range(d + 1)]
-            jacobians += np.stack(slopes, axis=-1) @ self.gradients(cell)[:, None]
+            # The derivatives are polynomials of one degree less, with these coefficients.
+            slopes = (
+                self._bulges[cell][:, _raised(d, self.degree)].mT @ self.gradients(cell)[:, None]
+            )
+            lower = self.degree * _bernstein(self.degree - 1, places)
+            jacobians += (lower @ slopes.reshape(*slopes.shape[:2], d * d)).reshape(jacobians.shape)
         return jacobians
 
     def gradients(self, cell: Indices | slice = slice(None)) -> Array:
@@ -87,16 +90,18 @@ class CellMaps:
         gradients, offsets = self.gradients(cell), point - self.vertices[cell]
         places = np.einsum("cvi,cvi->cv", gradients, np.roll(offsets, 1, axis=1))
         bent, corners = np.flatnonzero(self.curved[cell]), places.shape[1]
-        found = np.full((len(bent), 1, corners), 1 / corners)
-        for _ in range(_NEWTON_STEPS if len(bent) else 0):
-            gap = _bernstein(self.degree, found) @ self._bulges[cell[bent]]
-            gap -= found @ offsets[bent]
+        places[bent] = 1 / corners
+        for _ in range(_NEWTON_STEPS):
+            if not len(bent):
+                break
+            found = places[bent, None]
+            gap = _bernstein(self.degree, found) @ self._bulges[cell[bent]] - found @ offsets[bent]
             inverse = np.linalg.pinv(self.jacobians(cell[bent], found)[:, 0])
-            change = gap @ inverse.mT @ gradients[bent].mT
-            found -= change / np.abs(2 * change).max(axis=2, keepdims=True).clip(min=1)
-        if len(bent):
-            settled = np.abs(change).max(axis=2) < 1e-6
-            places[bent] = np.where(settled, found[:, 0], np.nan)
+            change = (gap @ inverse.mT @ gradients[bent].mT)[:, 0]
+            sizes = np.abs(change).max(axis=1)
+            places[bent] -= change / (2 * sizes[:, None]).clip(min=1)
+            bent = bent[~(sizes < _SETTLED)]
+        places[bent] = np.nan
         return places
 
     def misses(self, cell: Indices) -> Array:
@@ -162,11 +167,18 @@ def _powers(d: int, degree: int) -> Indices:
     return np.array([p for p in product(range(degree + 1), repeat=d + 1) if sum(p) == degree])
 
 
-def _bernstein(degree: int, places: Array, along: int | None = None) -> Array:
-    """Bernstein's polynomials, or their derivatives by one coordinate: (..., polynomials)."""
+def _bernstein(degree: int, places: Array) -> Array:
+    """Bernstein's polynomials: (..., polynomials)."""
     powers = _powers(places.shape[-1] - 1, degree)
-    factors = np.array([math.factorial(degree) / math.prod(map(math.factorial, p)) for p in powers])
-    if along is not None:
-        factors = factors * powers[:, along]
-        powers = (powers - np.eye(powers.shape[1], dtype=int)[along]).clip(min=0)
-    return factors * (places[..., None, :] ** powers).prod(axis=-1)
+    factorials = np.cumprod([1, *range(1, degree + 1)])
+    scaled = places[..., None] ** np.arange(degree + 1) / factorials
+    return factorials[-1] * scaled[..., np.arange(powers.shape[1]), powers].prod(axis=-1)
+
+
+@cache
+def _raised(d: int, degree: int) -> Indices:
+    """For the powers of one degree less, their numbers once each coordinate has one more."""
+    digits = (degree + 1) ** np.arange(d + 1)[::-1]
+    return np.searchsorted(
+        _powers(d, degree) @ digits, (_powers(d, degree - 1) @ digits)[:, None] + digits
+    )

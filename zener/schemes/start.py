@@ -89,7 +89,8 @@ def given_level(space: Discretisation, start: Start | None, time: float) -> Leve
         level.facet_displacement[:] = space.boundary.trace(fields.displacement)
     if space.prestress:
         level.stress += space.prestress.values
-    level.divergence[:] = space.operators.divergence(level.stress)
+    if fields is not None or space.prestress:
+        level.divergence[:] = space.operators.divergence(level.stress)
     level.facet_traction[:] = space.boundary.traction_of(level.stress)
     for name, values in level.arrays().items():
         if not space.mesh.comm.allreduce(bool(np.isfinite(values).all()), MPI.LAND):

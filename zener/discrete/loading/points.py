@@ -71,7 +71,7 @@ class Points:
                     "refine it, or raise the degree"
                 )
             vectors.append(
-                found or (touching, _own(cells, degree, touching, places)[:, :rows] / count)
+                found or (touching, _own(cells, degree, touching, places, gradients) / count)
             )
         sides.report()
         self.point, self.cell, self.weights = _joined(vectors)
@@ -92,12 +92,15 @@ class Points:
         return self._comm.allreduce(found) if self.count else found
 
 
-def _own(cells: Cells, degree: int, touching: Indices, places: Array) -> Array:
-    """The value and the derivatives of U_h's basis in the cells that touch a point."""
+def _own(cells: Cells, degree: int, touching: Indices, places: Array, gradients: bool) -> Array:
+    """The value, and any derivatives, of U_h's basis in the cells that touch a point."""
+    values = modes(degree - 1, places).T[:, None]
+    if not gradients:
+        return values
     slopes = np.array([modes(degree - 1, places, axis) for axis in range(cells.dimension)])
     inverse = np.linalg.pinv(cells.maps.jacobians(touching, places[:, None])[:, 0])
     derivatives = np.einsum("mah,hmj->hja", slopes, cells.gradients[touching, 1:] @ inverse)
-    return np.concatenate([modes(degree - 1, places).T[:, None], derivatives], axis=1)
+    return np.concatenate([values, derivatives], axis=1)
 
 
 def _joined(parts: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Indices, Array]:

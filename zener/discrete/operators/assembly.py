@@ -249,13 +249,12 @@ def cell_size(space: Space) -> int:
 
 def _by_cell(entries: Array, test: Space, trial: Space) -> Array:
     """The blocks of a sparse matrix, whose rows each hold one cell's columns, sorted."""
-    nodes, order = test.cell_node_map().values, trial.cell_node_map().values.argsort().argsort()
+    nodes, order = test.cell_node_map().values, trial.cell_node_map().values.argsort()
     blocks = entries.reshape(-1, test.block_size, order.shape[1], trial.block_size)[nodes]
-    if (order != np.arange(order.shape[1])).any():
-        blocks = np.take_along_axis(blocks, order[:, None, None, :, None], axis=3)
     rows = _to_nodes(test, 1).T @ blocks.reshape(*nodes.shape, -1)
-    matrices = rows.reshape(-1, cell_size(trial)) @ _to_nodes(trial, trial.block_size)
-    return matrices.reshape(len(nodes), cell_size(test), -1)
+    columns = _to_nodes(trial, trial.block_size).reshape(order.shape[1], -1)[order]
+    size = cell_size(trial)
+    return rows.reshape(len(nodes), -1, size) @ columns.reshape(-1, size, size)
 
 
 @cache

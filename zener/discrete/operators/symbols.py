@@ -14,7 +14,7 @@ from firedrake import (
     TrialFunction,
 )
 from ufl import Form, classes, derivative, dx, replace
-from ufl.algorithms import expand_derivatives, extract_arguments
+from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
 from ufl.core.expr import Expr
 
 from zener import formulation
@@ -89,7 +89,8 @@ class Symbols:
                 )
             for field in present:
                 space = field.function_space()
-                linear = form if form.arguments() else derivative(form, field, TestFunction(space))
+                own = Form([i for i in form.integrals() if field in extract_coefficients(i)])
+                linear = own if own.arguments() else derivative(own, field, TestFunction(space))
                 bilinear = expand_derivatives(derivative(linear, field, TrialFunction(space)))
                 if any(other in bilinear.coefficients() for other in present):
                     raise InputError(f'the "{name}" form is not linear in the solution')
