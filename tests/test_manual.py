@@ -1,5 +1,6 @@
 """The manual's examples run as they are printed."""
 
+import math
 import os
 import re
 import shlex
@@ -14,6 +15,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from experiments.damping import __main__ as damping
 from tests.conftest import ENVIRONMENT, ROOT, python
 from zener import __all__ as public_names
 from zener import fit_prony
@@ -138,6 +140,24 @@ def test_the_coating_has_the_fit_and_the_stress_that_its_page_states(cli):
     pasted = tomllib.loads(Path("coating.toml").read_text("utf-8"))["material"][0]
     times = [arm.relaxation_time for arm in fit.material(None).arms]
     assert times == pytest.approx([term["tau"] for term in pasted["prony"]], rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_damped_beam_has_the_response_and_the_modes_that_its_page_states(cli):
+    page = "docs/worked-problems.md"
+    type_in("".join(block for block in blocks(page, "sh") if "damping" in block), cli)
+    response = pd.read_csv("damping-output/response.csv")
+    exponents, deflection = damping.theory()
+    assert [*response["uy_re"] + 1j * response["uy_im"]] == pytest.approx(deflection, rel=0.02)
+    [table] = [block for block in blocks(page, "toml") if "[modes]" in block]
+    case = re.sub(r"(?m)^\[harmonic\]\n.*\n", table, Path("damping.toml").read_text("utf-8"))
+    Path("modes.toml").write_text(case, encoding="utf-8")
+    assert "free to move" in cli("run", "modes.toml")
+    modes = pd.read_csv("modes-output/modes.csv").itertuples(index=False)
+    for (number, frequency, ratio), s in zip(modes, exponents, strict=True):
+        frequencies = f"{frequency:.3f} | {abs(s) / math.tau:.3f}"
+        row = f"| {number} | {frequencies} | {2 * ratio:.5f} | {-2 * s.real / abs(s):.5f} |"
+        assert row in (ROOT / page).read_text("utf-8")
 
 
 @pytest.mark.slow

@@ -108,8 +108,8 @@ def test_ignore_memory_overrides_the_refusal(cli, monkeypatch):
     assert "valid" in cli("check", CASE, "--ignore-memory")
 
 
-@pytest.mark.parametrize("example", EXAMPLES)
-def test_each_example_runs_at_a_small_size(example, cli):
+@pytest.mark.parametrize("example", [name for name in EXAMPLES if name != "damping"])
+def test_each_example_in_time_runs_at_a_small_size(example, cli):
     cli("new", "à voir/my case", "--example", example)
     assert "exists already" in cli("new", "à voir/my case", "--example", example, status=1)
     path = Path("à voir/my case.toml")

@@ -6,7 +6,7 @@ from pathlib import Path
 from zener.cli.messages import say
 from zener.errors import InputError
 
-EXAMPLES = ("pulse", "creep", "plate", "seismic", "block", "mount", "coating")
+EXAMPLES = ("pulse", "creep", "plate", "seismic", "block", "mount", "damping", "coating")
 
 
 def write_example(name: Path, example: str) -> None:
