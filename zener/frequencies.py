@@ -104,7 +104,7 @@ class _Analysis:
 
     @property
     def solver_reason(self) -> str:
-        """Why it is in use."""
+        """Why that solver is in use."""
         return (self._stage.switched or self._solver)[1]
 
     @property
@@ -186,7 +186,7 @@ class Harmonic(_Analysis):
 
     Raises:
         InputError: For a load that depends on the time, initial data, a prestress or a matched
-            layer; and for the frequency 0, if the body is free or a material flows.
+            layer; and for the frequency 0, if the body is free or a material creeps without limit.
 
     An undamped resonance near one of the frequencies, or a missed tolerance, gives a warning.
     """
@@ -270,7 +270,7 @@ class Harmonic(_Analysis):
 class Modes(_Analysis):
     """The slowest free vibrations U exp(st), in the order of |s|, and each of unit mass.
 
-    Supports hold their places at zero, and loads have no part. Rigid motions and relaxations, which
+    Imposed displacements count as zero, and loads are ignored. Rigid motions and relaxations, which
     do not vibrate, are left out. A repeated mode is listed as often as it occurs. The modes are
     found when they are first read, or by `run`.
 
@@ -300,7 +300,7 @@ class Modes(_Analysis):
 
     @property
     def exponents(self) -> Complex:
-        """s, of which the imaginary part is positive."""
+        """The complex s of each mode, per unit time. Its imaginary part is positive."""
         self.run()
         return self._s
 

@@ -61,7 +61,7 @@ def drawback(space: Discretisation, first_step: float, end: float, tolerance: fl
 class Krylov(Scheme):
     """Its first step builds the basis. The steps cost no solve, and only set the times of output.
 
-    They land on each of `stops`, of which the last is the end, and on every break in the loads.
+    They end at each of `stops`, of which the last is the end, and at every break in the loads.
     """
 
     def __init__(
