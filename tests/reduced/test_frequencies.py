@@ -1,9 +1,11 @@
 """Harmonic responses and modes of a rod, whose closed forms are known, and of other bodies."""
 
+import meshio
 import numpy as np
 import pytest
 from firedrake import SpatialCoordinate, assemble, dx, inner, sin
 from scipy.special import spherical_jn, spherical_yn
+from ufl import And
 
 from tests import bars, shells
 from zener import (
@@ -21,6 +23,7 @@ from zener import (
     Terms,
     Traction,
     box,
+    read_mesh,
 )
 from zener.reduced import growth
 
@@ -201,3 +204,18 @@ def test_a_curved_axisymmetric_shell_breathes_as_a_hollow_ball():
         np.tile([np.pi**2 / 2, np.pi], (15, 1)), abs=1e-3
     )
     assert response.solves < 30
+
+
+def test_separate_pieces_each_have_their_modes(tmp_path):
+    """Three equal rods, of which one is free to slide along x."""
+    grid = np.array([[x, y, 0] for x in np.linspace(0, 1, 11) for y in (0, WIDTH)])
+    strip = np.array([[i, i + 1, i + 2] for i in range(20)])
+    points = np.concatenate([grid + np.array([0, piece, 0]) for piece in range(3)])
+    cells = np.concatenate([strip + 22 * piece for piece in range(3)])
+    meshio.write_points_cells(tmp_path / "rods.vtu", points, [("triangle", cells)])
+    mesh = read_mesh(tmp_path / "rods.vtu")
+    x, y = SpatialCoordinate(mesh)
+    held = [Roller(And(x > 1e-9, x < 1 - 1e-9)), Displacement(And(x < 1e-9, y < 1.5))]
+    with pytest.warns(Notice, match="1 rigid motion"):
+        modes = Modes(Problem(mesh, DAMPED, held), count=5, degree=4).run()
+    assert modes.exponents == pytest.approx(roots(np.pi * np.array([1, 1, 2, 3, 3]) / 2), rel=1e-6)
