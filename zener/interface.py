@@ -25,8 +25,9 @@ from zener.model.conditions import (
 from zener.model.expressions import ricker
 from zener.model.materials import Arm, Material
 from zener.model.problem import Problem
+from zener.model.shift import Shift
 from zener.model.stiffness import Stiffness
 from zener.model.tables import Table
-from zener.model.temperature import Shift, Temperature
+from zener.model.temperature import Temperature
 from zener.simulation import Simulation
 from zener.state import State

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import astuple, dataclass
+from dataclasses import InitVar, astuple, dataclass
 from functools import cached_property, partial
+from typing import ClassVar
 
 import numpy as np
 from firedrake import Function, FunctionSpace, TensorFunctionSpace
@@ -35,13 +36,12 @@ class Readings:
 
     displacement: Array
     velocity: Array
-    stress_3d: Array
+    stress: Array
+    whole_stress: InitVar[Array]
+    stress_3d: ClassVar[Array]  # no field, so that a tuple of the readings has the first three
 
-    @property
-    def stress(self) -> Array:
-        """σ, which in 2D is 2 x 2."""
-        d = self.displacement.shape[-1]
-        return self.stress_3d[..., :d, :d]
+    def __post_init__(self, whole_stress: Array) -> None:
+        object.__setattr__(self, "stress_3d", whole_stress)
 
     @property
     def von_mises(self) -> Array:
@@ -54,7 +54,8 @@ class Readings:
 def read(space: Discretisation, points: Points, level: Level) -> Readings:
     """The fields of a level at these points. Collective."""
     displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
-    return Readings(displacement, velocity, points.tensors(partial(whole_stress, space, level)))
+    stress, d = points.tensors(partial(whole_stress, space, level)), space.dimension
+    return Readings(displacement, velocity, stress[:, :d, :d], stress)
 
 
 class State:

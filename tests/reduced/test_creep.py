@@ -63,7 +63,7 @@ def outputs(simulation):
     rows = [
         (
             *astuple(state.receivers),
-            state.reaction(simulation.problem.boundaries[0].on),
+            [state.reaction(on) for on in (1, 3, (1, 3))],
             state.stress.dat.data_ro,
             astuple(state.energy)[1:4],
         )
@@ -167,7 +167,7 @@ def varied(kind):
 def test_it_agrees_with_sdirk4(kind):
     expected = outputs(creeping(varied(kind), scheme="sdirk4", tolerance=1e-6))
     simulation = creeping(varied(kind))
-    assert gap(outputs(simulation), expected) < 2e-4
+    assert gap(outputs(simulation), expected) < 1e-4
     assert simulation.scheme == "krylov"
 
 
@@ -237,3 +237,11 @@ def test_free_expansion_costs_no_solves_for_its_round_off():
     simulation = creeping(problem, receivers=[])
     assert max(abs(state.stress.dat.data_ro).max() for state in simulation) < 1e-9
     assert simulation.solves <= 4
+
+
+def test_the_reactions_balance_the_loads_at_any_tolerance():
+    simulation = creeping(bracket(body_force=(0.5, 0)), tolerance=1e-2, end_time=1e4)
+    state = simulation.run()
+    assert simulation.scheme == "krylov"
+    assert state.reaction("left") == pytest.approx([-2, 4], abs=1e-12)
+    assert state.reaction("bottom") == pytest.approx([0, 0], abs=1e-12)

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from zener.errors import InputError, Notice, finite, positive
 from zener.model import attenuation, voigt
 from zener.model.kelvin import KelvinElement, maxwell_form
+from zener.model.shift import Shift
 from zener.model.stiffness import Stiffness, any_incompressible, combine
-from zener.model.temperature import Shift
 from zener.model.varying import Scalar, above_zero, checked, derive, not_negative, require, varies
 from zener.model.voigt import Array
 

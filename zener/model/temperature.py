@@ -1,25 +1,16 @@
-"""A given temperature, and the shift by which it makes a material relax faster or slower."""
+"""A given temperature."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 from firedrake import Constant
 from ufl import Coefficient
 from ufl.core.expr import Expr
 from ufl.corealg.traversal import traverse_unique_terminals
 
-from zener.errors import InputError, finite, positive
+from zener.errors import finite
 from zener.model.expressions import Data, as_expression, at_time, symbolic_time
-from zener.model.tables import Table
-from zener.model.varying import require
-from zener.model.voigt import Array
-
-MOST_DECADES = 100  # of a shift: an arm is then frozen, or holds nothing, and no square overflows
-_ROUND_OFF = 1e-10  # of a temperature
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,62 +43,3 @@ class Temperature:
         """Whether it depends on the time, or on something that the caller can assign to."""
         terminals = traverse_unique_terminals(self.at(symbolic_time()))
         return any(isinstance(terminal, Constant | Coefficient) for terminal in terminals)
-
-
-@dataclass(frozen=True, eq=False)
-class Shift:
-    """The factor a(T) by which the temperature multiplies every time of a material.
-
-    Make one with `wlf`, `arrhenius` or `table`. Calling it with temperatures gives a, and raises
-    `InputError` for one outside its range.
-    """
-
-    _decades: Callable[[Array], Array]
-    _lowest: float
-    _highest: float
-    _beyond: str
-
-    @classmethod
-    def wlf(cls, c1: float, c2: float, reference: float) -> Shift:
-        """Williams, Landel and Ferry's log10 a = -c1 (T - T0) / (c2 + T - T0), for T > T0 - c2.
-
-        `reference` is T0, at which the material's times were given. `c2` is in degrees.
-        """
-        c1, c2 = positive("the WLF constant c1", c1), positive("the WLF constant c2", c2)
-        pole = finite("the reference of a shift", reference) - c2
-        lowest = pole + _ROUND_OFF * max(c2, abs(pole))
-        beyond = f"at or below the pole of the WLF shift, {pole:g}"
-        return cls(lambda t: -c1 * (t - reference) / (t - pole), lowest, math.inf, beyond)
-
-    @classmethod
-    def arrhenius(cls, activation: float, reference: float) -> Shift:
-        """Arrhenius's ln a = E (1 / T - 1 / T0), for absolute temperatures.
-
-        `activation` is E, the activation energy over the gas constant, and `reference` is T0.
-        """
-        slope = positive("the activation of an Arrhenius shift", activation) / math.log(10)
-        lowest = _ROUND_OFF * positive("the absolute reference of an Arrhenius shift", reference)
-        beyond = "at or below absolute zero; an Arrhenius shift takes absolute temperatures"
-        return cls(lambda t: slope * (1 / t - 1 / reference), lowest, math.inf, beyond)
-
-    @classmethod
-    def table(cls, table: Table) -> Shift:
-        """From a `Table` of log10 a against T, which must cover every temperature of the run."""
-        if not isinstance(table, Table):
-            raise InputError(f"a shift's table must be a zener.Table, got {table!r}")
-        first, last = table.arguments[[0, -1]].tolist()
-        slack = _ROUND_OFF * max(abs(first), abs(last))
-        return cls(
-            lambda t: np.interp(t, table.arguments, table.values),
-            first - slack,
-            last + slack,
-            f"beyond the shift's table, which goes from {first:g} to {last:g}",
-        )
-
-    def __call__(self, temperature: float | Array) -> Array:
-        """a."""
-        values = np.asarray(temperature, dtype=float)
-        require(np.isfinite(values), "the temperature must be finite, got {:g}", values)
-        inside = (values >= self._lowest) & (values <= self._highest)
-        require(inside, f"the temperature {{:.6g}} is {self._beyond}", values)
-        return 10 ** self._decades(values).clip(-MOST_DECADES, MOST_DECADES)

@@ -1,6 +1,7 @@
 """The fields of the basis, and the stage as the source of new ones."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class Basis:
 
     def add_rigid_motions(self) -> int:
         """Those that no support holds, so that no strain need stand for them. How many they are."""
-        space, motions = self.space, RigidMotions(self.space)
+        space, motions = self.space, self._rigid_motions
         held, directions = np.linalg.eigh(np.eye(motions.free.shape[1]) - motions.free)
         for piece, which in zip(*np.nonzero(held < 0.5), strict=True):
             amounts, level = np.zeros(held.shape), space.new_level()
@@ -178,17 +179,34 @@ class Basis:
         level.displacement[chosen], level.velocity[chosen] = motions
         return level
 
-    def tractions(self, parts: Array) -> Array:
-        """The moments of σ n that the springs bear, on the boundary."""
-        by_spring = self._by_spring(self.space.boundary.cell, parts)
-        return np.einsum("fsk,kfsai->fai", by_spring, self._tractions)
+    def tractions(self, parts: Array, amounts: Array) -> Array:
+        """The moments of σ n on the boundary, without inertia.
+
+        The stress is in equilibrium only to the tolerance. So they are the loads where those are
+        given, and on the supports they are corrected to balance each piece.
+        """
+        space, boundary = self.space, self.space.boundary
+        by_spring = self._by_spring(boundary.cell, parts)
+        borne = np.einsum("fsk,kfsai->fai", by_spring, self._tractions)
+        borne += boundary.traction_of(space.prestress.values) if space.prestress else 0
+        moved = (np.tensordot(parts[0], self._motions[name], 1) for name in _MOTIONS[::2])
+        force, given = (-load for load in self._resisting(0, *moved))
+        for amount, drive in zip(amounts, self._drives, strict=True):
+            force, given = force + amount * drive.force, given + amount * drive.traction
+        traction = given + boundary.supports.project(borne - given)
+        traction = self._rigid_motions.balanced(force, traction)
+        return np.where(boundary.exterior[:, None, None], traction, borne)
 
     def reactions(self, facets: Mask) -> Array:
-        """The sum of the `tractions` on these facets, by term and vector."""
+        """The sum of σ n on these facets, by term and vector."""
         shares = self.model.shares[self._rows(self.space.boundary.cell[facets])]
         forces = self._tractions[:, facets].sum(axis=3)
         found = [shares.T @ force.reshape(-1, force.shape[-1]) for force in forces]
         return self.space.comm.allreduce(np.stack(found, axis=1))
+
+    @cached_property
+    def _rigid_motions(self) -> RigidMotions:
+        return RigidMotions(self.space)
 
     def _stage_factors(self) -> Array:
         length, times = self.stage.length, self.model.times

@@ -29,7 +29,7 @@ from zener.solvers.stage import Drive, Method
 
 VECTORS = 20  # a guess, by which the solver is chosen and the memory estimated
 _TIGHTEST, _MOST_BREAKS, _MOST_PATTERNS = 1e-9, 500, 8  # beyond which it is not chosen
-_MARGIN = 0.3  # of the tolerance, as what is left after unloading is a difference of responses
+_MARGIN = 0.15  # of the tolerance, as what is left after unloading is a difference of responses
 _GROWTH, _FEWEST = 1.4, 25  # of a step over the last one; and steps in a run, to draw a curve
 _LOBATTO = (1 + np.array([-1, -(5**-0.5), 5**-0.5, 1])) / 2
 _NODES, _WEIGHTS = leggauss(8)
@@ -176,8 +176,7 @@ class Krylov(Scheme):
             self._add_energy(parts, loads, slopes, weights)
 
         self._memory, self._amounts, self._parts = memory[-1], amounts, parts[-1].copy()
-        traction, prestress = basis.tractions(self._parts), self._space.prestress
-        traction += self._space.boundary.traction_of(prestress.values) if prestress else 0
+        traction = basis.tractions(self._parts, amounts)
         self.levels[-1] = _Deferred(partial(basis.level, self._parts, amounts), traction)
         self.step, self.time, self.time_step = self.step + 1, end, length
 
@@ -261,7 +260,7 @@ class _Deferred(Level):
 
     def __getattr__(self, name: str) -> Any:
         if "unknowns" not in vars(self):
-            vars(self).update(vars(self._build()))
+            vars(self).update(vars(self._build()) | vars(self))
         return object.__getattribute__(self, name)
 
     def copy(self) -> Level:

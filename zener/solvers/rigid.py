@@ -9,6 +9,7 @@ from zener.discrete.basis import mean_rule, modes
 from zener.discrete.discretisation import Discretisation
 
 _HELD = 1e-10  # of the work that a motion does against the supports, over that of a held one
+_ALONG_THE_AXIS = np.array([0, 1, 0])  # of the three motions in the plane
 
 
 class RigidMotions:
@@ -44,8 +45,8 @@ class RigidMotions:
         owner = self.facet_piece[facets]
         work = self.total(owner, held @ held.mT) + self._work_on_bed()
         if space.geometry.axisymmetric:
-            work = work * np.diag([0, 1, 0]) + np.diag([1, 0, 1])
-            flat = flat * np.c_[[0, 1, 0]]
+            work = work * np.diag(_ALONG_THE_AXIS) + np.diag(1 - _ALONG_THE_AXIS)
+            flat = flat * _ALONG_THE_AXIS[:, None]
         work, directions = np.linalg.eigh(work)
         # Curved facets are never quite round, and would hold a body that can turn within them.
         slack = boundary.normal_errors[facets, None, None] * (directions[owner].mT @ flat)
@@ -67,6 +68,19 @@ class RigidMotions:
     def unheld(self, net: Array) -> Array:
         """The part of a net load that the supports do not take."""
         return (self.free @ net[:, :, None])[..., 0]
+
+    def balanced(self, force: Array, traction: Array) -> Array:
+        """`traction` with the least change on the supports that leaves no net load on a piece."""
+        supports, net = self._space.boundary.supports, self.net(force, traction)[0]
+        owner, motions = self.facet_piece[supports.facets], net.shape[1]
+        held = self.on_facets[supports.facets].reshape(-1, motions, supports.held.shape[1])
+        held = held @ supports.held
+        if self._space.geometry.axisymmetric:
+            held *= _ALONG_THE_AXIS[:, None]
+        inverse = np.linalg.pinv(self.total(owner, held @ held.mT), 1e-6, hermitian=True)
+        change, balanced = (net[:, None] @ inverse)[owner] @ held, traction.copy()
+        balanced[supports.facets] -= change.reshape(-1, *traction.shape[1:])
+        return balanced
 
     def fields(self, amounts: Array) -> tuple[Array, Array, Array]:
         """The displacement, the facet displacement and the rotation of these motions."""

@@ -24,8 +24,8 @@ from zener.errors import InputError, Notice
 from zener.mesh.parts import Region
 from zener.model.attenuation import default_arm_count
 from zener.model.materials import Arm, Material
+from zener.model.shift import Shift
 from zener.model.stiffness import Stiffness
-from zener.model.temperature import Shift
 
 _WAYS: dict[tuple[str, ...], Callable[..., Stiffness]] = {
     ("lam", "mu"): Stiffness.from_lame,
