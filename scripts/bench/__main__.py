@@ -76,6 +76,9 @@ def main(
     write(pd.DataFrame(launch(ROOT / "scripts/bench/loads_run.py", [])[0]), out / "loads.csv")
     click.echo("Timing curved cells")
     write(pd.DataFrame(launch(ROOT / "scripts/bench/curved_run.py", [])[0]), out / "curved.csv")
+    if any(run.program == "NGSolve" for run in runs):
+        click.echo("Racing displacement elements")
+        subprocess.run([sys.executable, "-m", "scripts.bench.race", "--out", out], check=True)
 
 
 def plan(levels: tuple[int, ...], largest: int | None, *, ngsolve: bool, older: bool) -> list[Run]:

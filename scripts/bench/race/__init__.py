@@ -1,0 +1,1 @@
+"""zener against displacement elements in NGSolve, on a plate with a hole."""
