@@ -234,3 +234,9 @@ def test_a_receiver_on_a_curved_interface_reads_the_side_that_it_asks_for(angle)
     stresses = Simulation(problem, receivers=points, **STATIC).run().receivers.stress
     hoop = shells.lame(1.5, 2, (1, 1.5))[1]
     assert np.trace(stresses, axis1=1, axis2=2) == pytest.approx([hoop, 0], abs=0.005)
+
+
+def test_one_uniform_prestress_serves_a_curved_mesh_and_then_a_straight_one():
+    for mesh in shells.ring(2), box((0, 0), (1, 1), (2, 2)):
+        problem = Problem(mesh, elastic(), [Roller("on_boundary")], prestress=-3 * np.eye(2))
+        assert size(Simulation(problem, **STATIC).run().stress + 3 * Identity(2)) < 1e-12

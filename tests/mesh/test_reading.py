@@ -202,7 +202,7 @@ def test_every_rank_has_the_overlapping_groups_the_notices_and_the_moved_point(t
         Physical Volume("all") = Volume{:};
         Physical Surface("ends") = {Physical Surface{3}, Physical Surface{4}};
     """
-    path = make(tmp_path, bar(3, True) + more, ElementOrder=2)
+    path = make(tmp_path, bar(3, True) + more, ElementOrder=3)
     expected = [48, 48, 96, 8, 8, 16, 2, 3.0, 0.5, 0.3]
     assert python("-c", OVERLAPS, path, ranks=3).stdout.strip() == str([expected] * 3)
 

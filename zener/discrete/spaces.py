@@ -104,9 +104,13 @@ class Spaces:
             entries = ufl.as_vector([stress[at] for at in formulation.REVOLVED])
             return self.project(entries, self.tensors)
         if not isinstance(stress, ufl.classes.Zero):
-            moments = formulation.broken_stress_space(self.mesh, degree, accurate=accurate)
+            # A uniform stress is its own interpolant. Firedrake would cache its kernel for BDM
+            # without regard to the mesh, and so mix up those of straight and of curved cells.
+            if ufl.domain.extract_domains(stress):
+                moments = formulation.broken_stress_space(self.mesh, degree, accurate=accurate)
+                stress = Function(moments).interpolate(stress)
             nodal = Function(formulation.tensor_space(self.mesh, degree))
-            found = self.cells.read(nodal.interpolate(Function(moments).interpolate(stress)))
+            found = self.cells.read(nodal.interpolate(stress))
             values[:, : found.shape[1]] = found
         return values
 
