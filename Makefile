@@ -40,7 +40,7 @@ accept: $(NAMES:%=results/%.csv) ## Make the current results the baseline
 	cp $^ results/reference/
 
 # These compile too many kernels for `make test`.
-SLOW_CHECKS := conventions energy families geometry initial_layer locking_comparison
+SLOW_CHECKS := conventions damping energy families geometry initial_layer locking_comparison
 SLOW_CHECKS += locking_start orders robust_omega theorems
 TWO_JOBS = --no-print-directory $(if $(findstring -j,$(MAKEFLAGS)),,-j2)
 
