@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 
 from experiments.damping import __main__ as damping
+from scripts import reference
 from tests.conftest import ENVIRONMENT, ROOT, python
 from zener import __all__ as public_names
 from zener import fit_prony
@@ -175,6 +176,10 @@ def test_every_public_name_and_case_key_is_in_the_manual():
     tables = [v for v in vars(schema).values() if isinstance(v, type) and issubclass(v, Table)]
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert [key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", text)] == []
+
+
+def test_the_reference_is_current():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "run `make reference`"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

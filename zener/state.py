@@ -28,10 +28,10 @@ _UNDEFINED = "which a 3 x 3 Voigt matrix does not determine; give the 6 x 6 matr
 
 @dataclass(frozen=True)
 class Readings:
-    """The `displacement`, `velocity` and `stress_3d` at the receivers, as arrays on every rank.
+    """The `displacement`, `velocity`, `stress` and `stress_3d` at the receivers, on every rank.
 
-    Each has a row for each receiver. `stress_3d` is 3 x 3 in 2D too. Where a 3 x 3 Voigt matrix
-    leaves its σ_zz unknown, that and the von Mises stress are NaN.
+    Each is an array with a row per receiver. `stress_3d` is 3 x 3 in 2D too. Where a 3 x 3 Voigt
+    matrix leaves its σ_zz unknown, that and the von Mises stress are NaN.
     """
 
     displacement: Array
