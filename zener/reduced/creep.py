@@ -1,8 +1,8 @@
 """The "krylov" scheme: creep from a small basis, in which time is integrated exactly."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -163,6 +163,7 @@ class Krylov(Scheme):
         # The steps grow slowly, so only a break in the loads leaves a fast relaxation within one.
         depth = math.log(max(length * abs(self._nodes[-1]) * 1e-10, 1), 4)
         edges = np.append(0, 0.25 ** np.arange(min(math.ceil(depth), 30 if sudden else 6), -1, -1))
+        edges = edges if self._first_energy else edges[:1]  # only the energy needs a quadrature
         places = np.r_[0, *(edges[:-1, None] + np.outer(np.diff(edges), _NODES + 1) / 2), 1]
         weights = length * np.outer(np.diff(edges), _WEIGHTS / 2).ravel()
 
@@ -176,8 +177,7 @@ class Krylov(Scheme):
             self._add_energy(parts, loads, slopes, weights)
 
         self._memory, self._amounts, self._parts = memory[-1], amounts, parts[-1].copy()
-        traction = basis.tractions(self._parts, amounts)
-        self.levels[-1] = _Deferred(partial(basis.level, self._parts, amounts), traction)
+        self.levels[-1] = _Deferred(basis, self._parts, amounts)
         self.step, self.time, self.time_step = self.step + 1, end, length
 
     def _evaluate(self, loads: np.ndarray, memory: np.ndarray, terms: slice) -> Array:
@@ -253,14 +253,19 @@ class Krylov(Scheme):
 
 
 class _Deferred(Level):
-    """A level that is worked out only if more than its reactions is read. Nothing writes to it."""
+    """A level whose reactions and fields are each worked out when read. Nothing writes to it."""
 
-    def __init__(self, build: Callable[[], Level], facet_traction: Array) -> None:
-        self._build, self.facet_traction = build, facet_traction
+    def __init__(self, basis: Basis, parts: Array, amounts: Array) -> None:
+        self._basis, self._coefficients = basis, (parts, amounts)
+
+    @cached_property
+    def facet_traction(self) -> Array:  # type: ignore[override]
+        return self._basis.tractions(*self._coefficients)
 
     def __getattr__(self, name: str) -> Any:
         if "unknowns" not in vars(self):
-            vars(self).update(vars(self._build()) | vars(self))
+            fields = vars(self._basis.level(*self._coefficients))
+            vars(self).update({key: fields[key] for key in fields.keys() - {"facet_traction"}})
         return object.__getattribute__(self, name)
 
     def copy(self) -> Level:
