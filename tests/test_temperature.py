@@ -218,7 +218,7 @@ def test_the_round_off_of_a_free_body_stops_no_adaptive_step_and_is_no_loss():
     mesh = box((0, 0), (1, 1), (4, 4))
     steady = Temperature(100 * SpatialCoordinate(mesh)[0], 0)
     elastic = Problem(mesh, Material(1, moduli(2, 1), expansion=1e-4), temperature=steady)
-    assert simulate(elastic, 10, tolerance=1e-6).run().step < 10
+    assert simulate(elastic, 10, tolerance=1e-6, scheme="sdirk4").run().step < 10
     cycled = Temperature(lambda t: 100 * ufl.sin(9 * t), 0)
     material = SOLIDS["two arms"].with_temperature(expansion=1e-4)
     state = simulate(Problem(mesh, material, temperature=cycled, plane="stress")).run()

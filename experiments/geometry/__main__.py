@@ -3,8 +3,9 @@
 import warnings
 
 import numpy as np
+from firedrake import Function, Mesh, MeshGeometry, VectorFunctionSpace
 
-from zener import Material, Pressure, Problem, Roller, Simulation, Stiffness, bend, box
+from zener import Material, Pressure, Problem, Roller, Simulation, Stiffness, box
 from zener.study import Case, Sweep
 
 INNER, OUTER = 1.0, 2.0
@@ -18,6 +19,17 @@ def lame(d: int, rays: np.ndarray) -> np.ndarray:
     return (hoop * np.eye(3) - (1 + hoop) * rays[:, None] * rays[..., None])[:, :d, :d]
 
 
+def second_order(mesh: MeshGeometry) -> MeshGeometry:
+    """With the middle of each edge of the two surfaces on its circle, as a mesher would put it."""
+    space = VectorFunctionSpace(mesh, "CG", 2)
+    coordinates = Function(space).interpolate(mesh.coordinates)
+    points = coordinates.dat.data_with_halos
+    for side, radius in (1, INNER), (2, OUTER):
+        nodes = space.boundary_nodes(side)
+        points[nodes] *= radius / np.linalg.norm(points[nodes], axis=1, keepdims=True)
+    return Mesh(coordinates)
+
+
 def run(n: int, plane: str, cells: str, degree: int) -> dict[str, float]:
     """The largest error of any component, at the vertices of the bore, over the hoop stress.
 
@@ -26,7 +38,7 @@ def run(n: int, plane: str, cells: str, degree: int) -> dict[str, float]:
     mesh = box((INNER, 0), (OUTER, np.pi / 2), (n, 2 * n))
     radius, angle = mesh.coordinates.dat.data_ro.T.copy()
     mesh.coordinates.dat.data[:] = np.c_[radius * np.cos(angle), radius * np.sin(angle)]
-    mesh = bend(mesh) if cells == "curved" else mesh
+    mesh = second_order(mesh) if cells == "curved" else mesh
     conditions = Roller(["bottom", "top"]), Pressure("left", 1.0)
     angles = np.linspace(0, np.pi / 2, 2 * n + 1)
     rays = np.c_[np.cos(angles), np.sin(angles), 0 * angles]

@@ -55,7 +55,7 @@ def test_another_system_is_told_at_once_what_to_do(clone):
     assert "make env FIREDRAKE_PYTHON=" in own
     assert not (clone / ".venv").exists()
     assert not (clone.parent / ".cache").exists()
-    assert "\nslow     Run" in make(clone, "help")
+    assert "\nslow       Run" in make(clone, "help")
 
 
 def as_debian(clone, *, installed, root=False, python=0):
