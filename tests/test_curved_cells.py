@@ -74,7 +74,7 @@ def test_they_keep_the_order_in_a_viscoelastic_wave(elements, degree, order):
         mesh = shells.ring(n, only=(1, 2))
         exact = ManufacturedSolution(mesh, TWO_ARMS, motion, traction_on="inner")
         options = {"degree": degree, "elements": elements, "scheme": "sdirk4"}
-        state = Simulation(exact.problem, time_step=0.01, end_time=0.3, **options).run()
+        state = Simulation(exact.problem, time_step=0.0025, end_time=0.3, **options).run()
         return size(state.stress - exact.stress(state.time))
 
     assert order - 0.2 < np.log2(error(8) / error(16)) < order + 1.1
