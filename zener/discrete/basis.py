@@ -15,6 +15,8 @@ from firedrake.functionspaceimpl import WithGeometry as Space
 
 from zener.discrete.arrays import Array
 
+_to_nodes: dict[object, Array] = {}  # by element, since a cache by space would keep every mesh
+
 
 def mode_count(dimension: int, degree: int) -> int:
     """The dimension of P_k."""
@@ -71,7 +73,9 @@ def to_nodes(space: Space) -> Array:
     """The matrix from our arrays to the values at the nodes, which on facets they hold already."""
     if is_on_facets(space):
         return np.eye(space.cell_node_map().arity)
-    return modes(scalar_element(space).degree(), node_places(space)).T
+    if (element := space.ufl_element()) not in _to_nodes:
+        _to_nodes[element] = modes(scalar_element(space).degree(), node_places(space)).T
+    return _to_nodes[element]
 
 
 def node_places(space: Space) -> Array:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from firedrake import SpatialCoordinate, conditional, dx, inner
+from firedrake import Constant, SpatialCoordinate, conditional, dx, inner
 from ufl.domain import extract_unique_domain
 
 from tests import bars
@@ -104,6 +104,16 @@ def test_a_term_that_differs_only_far_from_the_cells_that_are_tried_is_not_misse
 
     with pytest.raises(InputError, match="lacks the coefficients or the conditions"):
         stretched(terms=Terms(compliance=compliance), cells="compiled")
+
+
+def test_a_constant_in_a_term_counts_even_after_a_run_in_which_it_was_one():
+    def stretch(factor):
+        terms = Terms(compliance=lambda *parts: Constant(factor) * formulation.compliance(*parts))
+        with warnings.catch_warnings(action="ignore", category=Notice):
+            return bars.history(stretched(terms=terms))[1]
+
+    before = stretch(1.0)
+    assert stretch(2.0) == pytest.approx(2 * before, rel=1e-6)
 
 
 def test_the_loads_are_those_of_the_forms(monkeypatch):

@@ -14,9 +14,9 @@ from ufl import Form
 from zener import formulation
 from zener.discrete.arrays import Array
 from zener.discrete.cells import by_node
-from zener.discrete.operators.assembly import SHORT_KERNELS, separate_cells
 from zener.discrete.operators.compiled import CompiledOperators
 from zener.discrete.operators.interface import Step, Stretching
+from zener.discrete.operators.kernel import SHORT_KERNELS, separate_cells
 from zener.discrete.operators.symbols import Symbols
 from zener.discrete.spaces import Spaces
 from zener.formulation import Terms

@@ -11,6 +11,7 @@ from zener.discrete.operators.agreement import differing_forms
 from zener.discrete.operators.compiled import CompiledOperators
 from zener.discrete.operators.forms import FormOperators
 from zener.discrete.operators.interface import Operators
+from zener.discrete.operators.kernel import inputs_of
 from zener.discrete.operators.overlay import Overlay
 from zener.discrete.operators.symbols import Symbols
 from zener.discrete.spaces import Spaces
@@ -73,7 +74,7 @@ def _disagreement(spaces: Spaces, symbols: Symbols) -> str | None:
     ours = {id(symbol) for symbol in (*symbols.fields, *symbols.coefficients)}
     for name, form in symbols.forms.items():
         if (
-            any(id(symbol) not in ours for symbol in (*form.coefficients(), *form.constants()))
+            any(id(symbol) not in ours for symbol in inputs_of(form))
             or any(integral.subdomain_id() != "everywhere" for integral in form.integrals())
             or any(integral.integral_type() == "interior_facet" for integral in form.integrals())
             or any(integral.metadata() for integral in form.integrals())  # a quadrature of its own

@@ -35,6 +35,7 @@ class Elimination:
         self._data, self._strain, d = data, strain, spaces.dimension
         self._sizes = {field: cell_size(field.function_space()) for field in symbols.fields}
         self._stresses = self._sizes[symbols.change.stress]
+        self._starts = np.cumsum([self._sizes[field] for field in symbols.change[:2]])
         # All the polynomials up to this degree are in W_h.
         self._complete = spaces.tensors.value_size * mode_count(d, spaces.elements.stress)
         self._enrichments = [*symbols.enrichments]
@@ -71,7 +72,10 @@ class Elimination:
                 "inertia must be positive, and the stresses enough for the displacements and the "
                 "rotations. Look also for moduli more than 1e12 apart"
             )
-        tractions = joined(["traction"], self._data) + joined(["traction"], change[:3]) @ solution
+        tractions = joined(["traction"], self._data)
+        for field, part in zip(change, np.split(solution, self._starts, axis=1), strict=False):
+            if ("traction", field) in matrices:
+                tractions += matrices["traction", field] @ part
         if self._strain:
             strain = local[:, :stresses, :stresses] @ solution[:, :stresses] / matrices["volume"]
             solution = np.concatenate([solution, strain], axis=1)
@@ -138,10 +142,15 @@ def _stress_first(local: Array, loads: Array, stresses: int) -> Array:
     """Solve a saddle point problem whose first block, of the stresses, is positive definite."""
     first, coupling = local[:, :stresses, :stresses], local[:, stresses:, :stresses]
     np.linalg.cholesky(first)  # which fails unless it is
-    both = solved(first, np.concatenate([coupling.mT, loads[:, :stresses]], axis=2))
+    # Few of the data have a part in the constitutive equation, and as a rule they come first.
+    loaded = 1 + np.flatnonzero(loads[:, :stresses].any(axis=(0, 1))).max(initial=0)
+    both = solved(first, np.concatenate([coupling.mT, loads[:, :stresses, :loaded]], axis=2))
     response, stress = np.split(both, [coupling.shape[1]], axis=2)
     rest = coupling @ response - local[:, stresses:, stresses:]
     scale = np.einsum("cii->ci", np.linalg.cholesky(rest))[..., None]  # it undoes the units
-    right = (coupling @ stress - loads[:, stresses:]) / scale
-    others = solved(rest / scale / scale.mT, right) / scale
-    return np.concatenate([stress - response @ others, others], axis=1)
+    right, solution = -loads[:, stresses:], np.empty_like(loads)
+    right[..., :loaded] += coupling @ stress
+    solution[:, stresses:] = solved(rest / scale / scale.mT, right / scale) / scale
+    np.matmul(-response, solution[:, stresses:], out=solution[:, :stresses])
+    solution[:, :stresses, :loaded] += stress
+    return solution

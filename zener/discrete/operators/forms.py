@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from firedrake import Function, TestFunction
 
+from zener.discrete.alike import kinds_of
 from zener.discrete.arrays import Array, Indices, solved
 from zener.discrete.cells import dot_by_cell
 from zener.discrete.level import Level
@@ -71,8 +72,10 @@ class FormOperators(Operators):
         """From the traction equation."""
         key, d = ("traction", self._symbols.known.stress), self._spaces.dimension
         whole = self._blocks([key], lambda matrices: -matrices[key], self.cell[cell])
-        shape = d + 1, len(self._spaces.facets.mass), d
-        return lambda stress: whole(stress[cell]).reshape(-1, *shape)[np.arange(len(cell)), side]
+        (examples, kind), nodes = kinds_of(whole.kind, side), len(self._spaces.facets.mass)
+        by_side = whole.columns.reshape(*whole.columns.shape[:2], d + 1, nodes * d)
+        own = Blocks(np.ascontiguousarray(by_side[whole.kind[examples], :, side[examples]]), kind)
+        return lambda stress: own(stress[cell], np.empty((len(cell), nodes, d)))
 
     def momentum(self, velocity: Array, cell: Indices) -> Array:
         """From the momentum equation."""

@@ -64,9 +64,12 @@ class MappedAssembler(CellAssembler):
             system, gradient = matrices["reconstruction"], -matrices["reconstruction's gradient"]
             highest = solved(system[:, 1:, 1:], gradient[:, 1:])[:, low - 1 : high - 1]
             nominal += highest.mT @ nominal[:, size - 1 :: size][:, low:high]
+        # The change of the stress and the stress at the start have one matrix.
+        distinct = {id(matrices[key]): matrices[key] for key in matrices.keys() & self._of_stress}
+        mapped = {number: matrix @ nominal for number, matrix in distinct.items()}
         return {
             **matrices,
-            **{key: matrices[key] @ nominal for key in matrices.keys() & self._of_stress},
+            **{key: mapped[id(matrices[key])] for key in matrices.keys() & self._of_stress},
             **{key: nominal.mT @ matrices[key] for key in matrices.keys() & self._on_stress},
             "nominal": nominal,
         }
