@@ -3,7 +3,7 @@ import pytest
 from firedrake import COMM_SELF, UnitBallMesh, UnitDiskMesh
 
 from zener import InputError, Notice, box
-from zener.mesh.locate import locate, onto_mesh
+from zener.mesh.locate import locate_all, onto_mesh
 
 
 @pytest.mark.filterwarnings("error")
@@ -46,4 +46,4 @@ def test_every_point_of_a_sphere_is_found_once_moved(ball, centre):
         with pytest.warns(Notice):
             moved = onto_mesh(mesh, point, "A")
         assert 0 < np.linalg.norm(moved - point) < 0.06
-        assert locate(mesh, moved, "A")[2] >= 1
+        assert locate_all(mesh, [moved], "A")[0].sharing >= 1

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -22,20 +23,29 @@ _ON_THE_CURVE = 3e-3  # of a curved facet: by so much it may miss the curve that
 _PROJECTIONS = 8  # on the tangent of a curved facet
 
 
-def locate(
-    mesh: MeshGeometry, point: Sequence[float], name: str
-) -> tuple[NDArray[np.intp], NDArray[np.float64], int]:
-    """Which cells touch `point`, its place in each, and how many do on all ranks. Collective.
+class Located(NamedTuple):
+    """This rank's `cells` that touch a point, its place in each, and how many do on all ranks."""
 
-    The places are those of `CellMaps` with sorted vertices. Unlike Firedrake's search, this finds
-    every such cell, and none that is only near.
+    point: tuple[float, ...]
+    cells: NDArray[np.intp]
+    places: NDArray[np.float64]  # those of `CellMaps` with sorted vertices
+    sharing: int
+
+
+def locate_all(mesh: MeshGeometry, points: Sequence[Sequence[float]], name: str) -> list[Located]:
+    """Each point, moved by `onto_mesh`. Collective.
+
+    Unlike Firedrake's search, this finds every cell that touches it, and none that is only near.
     """
-    place = _checked(mesh, point, name)
-    cells, places = _shape_of(mesh).touching(place)
-    count = total(mesh, cells >= 0)
-    if not count:
-        raise _outside(name, place)
-    return cells, places, count
+    if len(points):
+        _shape_of(mesh).search([_checked(mesh, point, name) for point in points])
+    located = []
+    for point in (onto_mesh(mesh, given, name) for given in points):
+        cells, places = _shape_of(mesh).touching(np.array(point))
+        if not (sharing := total(mesh, cells >= 0)):
+            raise _outside(name, np.array(point))
+        located.append(Located(point, cells, places, sharing))
+    return located
 
 
 def onto_mesh(mesh: MeshGeometry, point: Sequence[float], name: str) -> tuple[float, ...]:
@@ -89,21 +99,26 @@ class _Shape:
         self._facets = _Boxes(hulls[self._cell], _OF_A_FACET)
         ends = mesh.comm.allreduce([self.coordinates.min(axis=0), self.coordinates.max(axis=0)])
         self._size = float(np.linalg.norm(np.ptp(ends, axis=0)))
-        self._last: dict[bytes, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
+        self._found: dict[bytes, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
 
     def touching(self, point: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The cells that touch a point, and its place in each."""
-        if point.tobytes() not in self._last:  # it is asked for when it is checked, and when used
-            self._last = {point.tobytes(): self._search(point)}
-        return self._last[point.tobytes()]
+        if point.tobytes() not in self._found:
+            self.search([point])
+        return self._found[point.tobytes()]
 
-    def _search(self, point: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-        near = self._cells.around(point)
-        places, steepness = self._maps.places_of(near, point), np.abs(self._maps.gradients(near))
+    def search(self, points: Sequence[NDArray[np.float64]]) -> None:
+        """Find the cells of all these points at once, and keep them for `touching`."""
+        candidates = [self._cells.around(point) for point in points]
+        counts, near = [*map(len, candidates)], np.concatenate(candidates)
+        at, maps = np.repeat(points, counts, axis=0), self._maps
+        places, steepness = maps.places_of(near, at), np.abs(maps.gradients(near))
         # A point of a curved interface touches both sides, although the cells miss it a little.
-        reach = _ROUNDING * np.abs(point).max() + self._maps.misses(near) * (1 - places.max(axis=1))
+        reach = _ROUNDING * np.abs(at).max(axis=1) + maps.misses(near) * (1 - places.max(axis=1))
         inside = places.min(axis=1) >= -_ON_THE_CELL - reach * steepness.max(axis=(1, 2))
-        return near[inside], places[inside]
+        for point, end, count in zip(points, np.cumsum(counts), counts, strict=True):
+            own = end - count + np.flatnonzero(inside[end - count : end])
+            self._found[point.tobytes()] = near[own], places[own]
 
     def nearest(self, point: NDArray[np.float64]) -> list[tuple[float, list[float], bool]]:
         """For each facet close by: the distance, its nearest point, and whether that is as near

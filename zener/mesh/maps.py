@@ -86,8 +86,8 @@ class CellMaps:
         return np.einsum("cqij,cj->cqi", cofactors, normals)
 
     def places_of(self, cell: Indices, point: Array) -> Array:
-        """The place of one point in each of these cells, or NaN where there is none nearby."""
-        gradients, offsets = self.gradients(cell), point - self.vertices[cell]
+        """The place of one point, or of its own, in each cell. It is NaN if none is nearby."""
+        gradients, offsets = self.gradients(cell), point[..., None, :] - self.vertices[cell]
         places = np.einsum("cvi,cvi->cv", gradients, np.roll(offsets, 1, axis=1))
         bent, corners = np.flatnonzero(self.curved[cell]), places.shape[1]
         places[bent] = 1 / corners

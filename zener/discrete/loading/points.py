@@ -13,7 +13,7 @@ from zener.discrete.loading.patches import patch_weights
 from zener.discrete.loading.sides import Sides
 from zener.discrete.spaces import Spaces
 from zener.errors import InputError
-from zener.mesh.locate import locate, onto_mesh
+from zener.mesh.locate import locate_all
 from zener.mesh.parts import total
 from zener.model.conditions import Receiver
 
@@ -48,10 +48,13 @@ class Points:
         vectors = [(np.empty(0, np.intp), np.empty((0, rows, low)))]
         tensors = [(np.empty(0, np.intp), np.empty((0, mode_count(d, stress_degree))))]
         sides = Sides(cells, medium, name)
-        for given in points:
-            at, region = (given.at, given.region) if isinstance(given, Receiver) else (given, None)
-            point = onto_mesh(cells.mesh, at, name)
-            touching, places, count = locate(cells.mesh, point, name)
+        given = [(p.at, p.region) if isinstance(p, Receiver) else (p, None) for p in points]
+        located = locate_all(cells.mesh, [at for at, _ in given], name)
+        every = np.concatenate([np.empty((0, d + 1)), *(found.places for found in located)])
+        ends = np.cumsum([len(found.places) for found in located])
+        bases = np.split(modes(max(stress_degree, degree - 1), every).T, ends[:-1])
+        for (_, region), place, basis in zip(given, located, bases, strict=False):
+            point, touching, places, count = place
             if layer.exists and total(cells.mesh, layer.inside[touching]) == count:
                 warnings.warn(
                     f"{name} at {list(point)} lies in the matched layer, where the fields are not "
@@ -60,7 +63,7 @@ class Points:
                 )
             if stresses:
                 side = sides.choose(np.array(point), touching, region)
-                weights = modes(stress_degree, places[side]).T / total(cells.mesh, side)
+                weights = basis[side, : mode_count(d, stress_degree)] / total(cells.mesh, side)
                 tensors.append((touching[side], weights))
             found = None
             if patches or gradients:
@@ -70,9 +73,11 @@ class Points:
                     f"the mesh is too coarse around {name} at {list(point)} for degree 1; "
                     "refine it, or raise the degree"
                 )
-            vectors.append(
-                found or (touching, _own(cells, degree, touching, places, gradients) / count)
-            )
+            if found is None:
+                own = [basis[:, None, :low]]
+                own += [_derivatives(cells, degree, touching, places)] if gradients else []
+                found = touching, np.concatenate(own, axis=1) / count
+            vectors.append(found)
         sides.report()
         self.point, self.cell, self.weights = _joined(vectors)
         self._touching = _joined(tensors)
@@ -92,15 +97,11 @@ class Points:
         return self._comm.allreduce(found) if self.count else found
 
 
-def _own(cells: Cells, degree: int, touching: Indices, places: Array, gradients: bool) -> Array:
-    """The value, and any derivatives, of U_h's basis in the cells that touch a point."""
-    values = modes(degree - 1, places).T[:, None]
-    if not gradients:
-        return values
+def _derivatives(cells: Cells, degree: int, touching: Indices, places: Array) -> Array:
+    """Those of U_h's basis, in the cells that touch a point."""
     slopes = np.array([modes(degree - 1, places, axis) for axis in range(cells.dimension)])
     inverse = np.linalg.pinv(cells.maps.jacobians(touching, places[:, None])[:, 0])
-    derivatives = np.einsum("mah,hmj->hja", slopes, cells.gradients[touching, 1:] @ inverse)
-    return np.concatenate([values, derivatives], axis=1)
+    return np.einsum("mah,hmj->hja", slopes, cells.gradients[touching, 1:] @ inverse)
 
 
 def _joined(parts: Sequence[tuple[Indices, Array]]) -> tuple[Indices, Indices, Array]:

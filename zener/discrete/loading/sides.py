@@ -23,6 +23,9 @@ class Sides:
         self._cells, self._medium, self._name = cells, medium, name
         self._regions: dict[str, Mask] = {}
         self._chosen: dict[str, list[str]] = {}
+        first = np.unique(medium.group, return_index=True)[1][:2]
+        kinds = np.concatenate(cells.comm.allgather(self._coefficients(first)))
+        self._uniform = (kinds == kinds[0]).all() and cells.comm.allreduce(len(first), max) == 1
 
     def choose(self, point: Array, touching: Indices, region: Region) -> Mask:
         """Which of this rank's cells at the point are read. Collective."""
@@ -35,8 +38,10 @@ class Sides:
         if not present:
             raise InputError(f"{self._name} at {spelled(point)} lies outside its region, {region}")
         side &= material[touching] == present[0]
-        near, _ = around(self._cells, point, touching)
-        stiffest = self._stiffest(touching[side], near[material[near] == present[0]])
+        stiffest = np.ones(side.sum(), dtype=bool)
+        if not self._uniform:
+            near, _ = around(self._cells, point, touching)
+            stiffest = self._stiffest(touching[side], near[material[near] == present[0]])
         jumps = total(mesh, ~stiffest) > 0
         if jumps or len(present) > 1:
             which = "the stiffer side of " * jumps + f"material {present[0] + 1}"
