@@ -38,7 +38,7 @@ class Basis:
         self._strains = np.zeros((0, space.cells.count, rest.stress[0].size))  # of the others
         self._motions = {name: np.zeros((0, *getattr(rest, name).shape)) for name in _MOTIONS}
         facets, *on_facet = space.boundary.shape
-        self._tractions = np.zeros((0, facets, 1 + medium.arm_count, *on_facet))
+        self._known_tractions = np.zeros((0, facets, 1 + medium.arm_count, *on_facet))
 
     def set_stage(self, length: float) -> None:
         """Factorise for backward Euler over this length."""
@@ -124,8 +124,6 @@ class Basis:
         model.append(scale * products, scale * work)
         for name, values in self._motions.items():
             _append(values, scale * getattr(motion, name))
-        tractions = [space.boundary.traction_of(stress) for stress in stresses]
-        _append(self._tractions, scale * np.stack(tractions, axis=1))
         return True
 
     def correction(self, parts: Array, amounts: Array) -> Level:
@@ -203,6 +201,14 @@ class Basis:
         forces = self._tractions[:, facets].sum(axis=3)
         found = [shares.T @ force.reshape(-1, force.shape[-1]) for force in forces]
         return self.space.comm.allreduce(np.stack(found, axis=1))
+
+    @property
+    def _tractions(self) -> Array:
+        """Of each vector and spring. Only reactions need them, so they wait until then."""
+        for strain in [*self._responses, *self._strains[:, :, None]][len(self._known_tractions) :]:
+            by_spring = map(self.space.boundary.traction_of, self._stresses(strain, self._all))
+            _append(self._known_tractions, np.stack([*by_spring], axis=1))
+        return self._known_tractions
 
     @cached_property
     def _rigid_motions(self) -> RigidMotions:

@@ -82,6 +82,7 @@ class Krylov(Scheme):
         self._survey = Survey(space.timeline, first_step, stops[-1])
         self._patterns = Patterns(space.timeline, first_step, stops[-1])
         self._drives = [self._loads(time) for time in (0.0, *self._patterns.times)]
+        self._steady = not (space.timeline.assignable or self._survey.peaks.size)  # constant loads
         self._basis: Basis | None = None
         self._rewind()
 
@@ -157,7 +158,8 @@ class Krylov(Scheme):
         basis = self._basis = self._basis or self._build()
         start, (end, cubic, sudden) = self.time, self._plan(stops)
         length, amounts = end - start, cubic.sum(axis=0)
-        self._require_patterns(end * JUST_BEFORE)
+        if not self._steady:
+            self._require_patterns(end * JUST_BEFORE)
         if self._memory is None:
             self._memory = np.tile(self._amounts, (len(self._nodes), 1)).astype(complex)
         # The steps grow slowly, so only a break in the loads leaves a fast relaxation within one.
@@ -215,6 +217,10 @@ class Krylov(Scheme):
             breaks = self._space.timeline.breaks(time, reach * (1 + 3 * SAME_TIME))
             end = float(next(iter(breaks), stop if reach == stop else time + length))
             end = stop if end > stop * (1 - SAME_TIME) else end
+            if self._steady:
+                cubic: np.ndarray = np.eye(4, 1)
+                sudden = not time
+                break
             times = (time + (end - time) * _LOBATTO).clip(
                 time / JUST_BEFORE + 1e-300, end * JUST_BEFORE
             )
