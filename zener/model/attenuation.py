@@ -9,11 +9,30 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from zener.errors import InputError, Notice, counting, positive
-from zener.model.varying import require
+from zener.model.stiffness import Springs, Stiffness
+from zener.model.varying import Scalar, above_zero, derive, require
 from zener.model.voigt import ROUND_OFF, Array
 
 LOSSLESS = 9999  # seismologists write a Q of this or more for no loss at all
 _ROUNDING = 0.05  # the most that rounding to two digits changes a number
+
+
+def wave_moduli(density: Scalar, vp: Scalar, vs: Scalar) -> tuple[Scalar, Scalar]:
+    """The moduli ρ vp² and ρ vs² of P and S waves."""
+
+    def p_modulus(rho: Any, vp: Any, vs: Any) -> Any:
+        require(np.greater(vp, vs), "vp must exceed vs, got vp = {:g}, vs = {:g}", vp, vs)
+        return rho * vp**2
+
+    if density is None:
+        raise InputError("density is needed to turn vp and vs into moduli")
+    given = above_zero("density", density), above_zero("vp", vp), above_zero("vs", vs)
+    return derive(p_modulus, *given), derive(lambda rho, _, vs: rho * vs**2, *given)
+
+
+def wave_stiffness(p: Scalar, s: Scalar) -> Stiffness:
+    """The isotropic stiffness with these moduli of P and S waves."""
+    return Stiffness.from_lame(derive(lambda p, s: p - 2 * s, p, s), s)
 
 
 def arm_response(frequency: ArrayLike, relaxation_times: ArrayLike) -> NDArray[np.complex128]:
@@ -107,6 +126,16 @@ class ConstantQ:
         require(bulk > 0, message, np.sqrt(p / s))
         p_springs = np.multiply.outer(bulk, [1, *weights]) + 4 / 3 * s_springs
         return np.stack(np.broadcast_arrays(p_springs, s_springs), axis=-2)
+
+    def as_springs(self, table: Any) -> Springs:
+        """Turn the table of moduli that a fit gives into stiffnesses."""
+
+        def entry(wave: int, spring: int) -> Scalar:
+            return derive(lambda moduli: moduli[..., wave, spring][()], table)
+
+        count = 1 + len(self.times)
+        relaxed, *arms = (wave_stiffness(entry(0, n), entry(1, n)) for n in range(count))
+        return relaxed, [*zip(arms, self.times.tolist(), strict=True)]
 
     def _springs(self, modulus: Any, quality: float) -> Array:
         weights = self._weights(quality)

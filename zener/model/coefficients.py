@@ -73,10 +73,11 @@ def coefficients(problem: Problem) -> Coefficients:
         for start in range(0, counts[index], _BATCH):
             end = min(start + _BATCH, counts[index])
             known: Known = {key: values[start:end] for key, values in sample.values.items()}
+            part = slice(offset + start, offset + end)
             try:
-                _fill(found, slice(offset + start, offset + end), sample.material, known, problem)
+                _fill_springs(found, part, sample.material, known, problem)
                 if problem.temperature:
-                    _heat(found, slice(offset + start, offset + end), sample, known, problem)
+                    _fill_thermal(found, part, sample, known, problem)
                 rigid |= bool(np.any(evaluate(sample.material.incompressible, known)))
             except InputError as error:
                 fault = str(error), sample.first_cells[start + getattr(error, "index", 0)]
@@ -133,13 +134,12 @@ class _Samples:
             new[1:] |= column[order[1:]] != column[order[:-1]]
         self.group = np.empty(len(cells), np.intp)
         self.group[order] = np.cumsum(new) - 1
-        self.first_cells = cells[order[new]]
-        self.values = {
-            key: column[order[new]] for key, column in zip(distinct, columns, strict=True)
-        }
+        first = order[new]
+        self.first_cells = cells[first]
+        self.values = {key: column[first] for key, column in zip(distinct, columns, strict=True)}
 
 
-def _fill(
+def _fill_springs(
     found: Coefficients, part: slice, material: Material, known: Known, problem: Problem
 ) -> None:
     density = np.nan if material.density is None else above_zero("density", material.density)
@@ -160,16 +160,13 @@ def _fill(
         tensors = voigt.tensor(springs, d)
         found.relaxed[part], found.arms[: 2 * count, part] = tensors[0], tensors[1:]
         return
-    for matrix, tensors, rows in zip(
-        matrices, [found.relaxed, *found.arms], found.out_of_plane, strict=False
-    ):
-        tensors[part], rows[part] = (
-            voigt.revolved(matrix) if problem.axisymmetric else voigt.tensor(matrix, d),
-            voigt.out_of_plane(matrix),
-        )
+    for slot, matrix in enumerate(matrices):
+        tensors = found.arms[slot - 1] if slot else found.relaxed
+        tensors[part] = voigt.revolved(matrix) if problem.axisymmetric else voigt.tensor(matrix, d)
+        found.out_of_plane[slot, part] = voigt.out_of_plane(matrix)
 
 
-def _heat(
+def _fill_thermal(
     found: Coefficients, part: slice, sample: _Samples, known: Known, problem: Problem
 ) -> None:
     material = sample.material

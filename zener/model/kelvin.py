@@ -15,11 +15,10 @@ import numpy as np
 from zener.errors import InputError, Notice
 from zener.model import voigt
 from zener.model.secular import zeros_and_modes
-from zener.model.stiffness import NEARLY_INCOMPRESSIBLE, Stiffness, poissons_ratio
+from zener.model.stiffness import NEARLY_INCOMPRESSIBLE, Springs, Stiffness, poissons_ratio
 from zener.model.varying import Scalar, above_zero, derive, varies
 
 KelvinElement = Mapping[str, Scalar]
-Spring = tuple[Stiffness, Scalar]  # and its relaxation time
 
 _WAYS = {"shear"}, {"bulk"}, {"shear", "bulk"}, {"young", "poisson"}
 _ENDLESS = 1e20  # a dashpot's retardation time, over the other times of the chain
@@ -29,9 +28,9 @@ _ISOTROPIC = (
 )
 
 
-def maxwell_form(
+def kelvin_springs(
     stiffness: Stiffness, elements: Sequence[KelvinElement], viscosity: Scalar
-) -> tuple[Stiffness, list[Spring]]:
+) -> Springs:
     """The relaxed stiffness and the arms of the chain. Shear and bulk share arms where they can."""
     if not isinstance(elements, Sequence):
         raise InputError(f"kelvin must be a list of elements, got {elements!r}")
@@ -41,7 +40,7 @@ def maxwell_form(
     moduli = derive(voigt.bulk_and_shear, stiffness.voigt, _ISOTROPIC)
     dashpots = None, None if viscosity is None else above_zero("viscosity", viscosity)
     relaxed, incompressible = [], stiffness.incompressible
-    arms: dict[Any, Spring] = {}
+    arms: dict[Any, tuple[Stiffness, Scalar]] = {}
     for kind, name in enumerate(("bulk", "shear")):
         own = above_zero(f"the instantaneous {name} modulus", derive(getitem, moduli, kind))
         chain = [part for e in given if varies(e[kind]) or e[kind] for part in (e[kind], e[2])]

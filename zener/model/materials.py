@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial, reduce
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from zener.errors import InputError, Notice, finite, positive
 from zener.model import attenuation, voigt
-from zener.model.kelvin import KelvinElement, maxwell_form
+from zener.model.kelvin import KelvinElement, kelvin_springs
+from zener.model.prony import PronyTerm, prony_springs
 from zener.model.shift import Shift
 from zener.model.stiffness import Stiffness, any_incompressible, combine
-from zener.model.varying import Scalar, above_zero, checked, derive, not_negative, require, varies
+from zener.model.varying import Scalar, above_zero, checked, derive, varies
 from zener.model.voigt import Array
 
 Pair = tuple[Array, Array]
-PronyTerm = Mapping[str, Scalar] | Sequence[Scalar]
-
-_SUM_ROUND_OFF = 1e-9  # weights that sum to 1 within this are meant to
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,21 +116,8 @@ class Material:
         that are negative, or that sum to more than 1, are an InputError.
         """
         _require_stiffness(stiffness)
-        if moduli not in ("instantaneous", "long-term"):
-            raise InputError(f'moduli must be "instantaneous" or "long-term", got {moduli!r}')
-        if not isinstance(terms, Sequence | np.ndarray):
-            raise InputError(f"prony must be a list of terms, got {terms!r}")
-        series = [_prony_term(term, f"prony[{n}]") for n, term in enumerate(terms, 1)]
-        left = [_weight_left(n, [term[i] for term in series], moduli) for i, n in enumerate("gk")]
-        whole = left if moduli == "long-term" else [1.0, 1.0]
-
-        def share(g: float, k: float) -> Stiffness:
-            factors = g / whole[0], k / whole[1]
-            part = combine(voigt.weighted, stiffness, *factors, origin=stiffness.origin)
-            return part if factors[0] == factors[1] else replace(part, sizes=part.sizes | {6})
-
-        stiffness.check_sign(f"the {moduli} stiffness", 2, definite=True)
-        return cls(density, share(*left), [Arm(share(g, k), tau) for g, k, tau in series])
+        relaxed, arms = prony_springs(stiffness, terms, moduli)
+        return cls(density, relaxed, [Arm(*arm) for arm in arms])
 
     @classmethod
     def kelvin(
@@ -151,7 +136,7 @@ class Material:
         The chain is converted exactly to arms. An anisotropic stiffness is an InputError.
         """
         _require_stiffness(stiffness)
-        relaxed, arms = maxwell_form(stiffness, elements, viscosity)
+        relaxed, arms = kelvin_springs(stiffness, elements, viscosity)
         return cls(density, relaxed, [Arm(*arm) for arm in arms])
 
     @classmethod
@@ -183,10 +168,7 @@ class Material:
         if moduli and reference_frequency is not None:
             message = "reference_frequency is not used, as instantaneous speeds are unrelaxed ones"
             warnings.warn(message, Notice, stacklevel=2)
-        if density is None:
-            raise InputError("density is needed to turn vp and vs into moduli")
-        given = above_zero("density", density), above_zero("vp", vp), above_zero("vs", vs)
-        p, s = derive(_p_modulus, *given), derive(lambda rho, _, v: rho * v**2, *given)
+        p, s = attenuation.wave_moduli(density, vp, vs)
         by_bulk = qkappa is not None or qmu is not None
         if by_bulk and (qp is not None or qs is not None):
             raise InputError("give qp and qs, or qkappa and qmu, but not some of each")
@@ -195,7 +177,7 @@ class Material:
         needed |= {"band": band}
         missing = [name for name, value in needed.items() if value is None]
         if len(missing) == len(needed) and arm_count is None and not by_bulk:
-            return cls(density, _from_wave_moduli(p, s))
+            return cls(density, attenuation.wave_stiffness(p, s))
         if missing:
             raise InputError(f"a fit to constant Q also needs {', '.join(missing)}")
         fit = attenuation.ConstantQ(needed.get("reference_frequency"), needed["band"], arm_count)
@@ -204,15 +186,12 @@ class Material:
         def fitted(dimension: int) -> Material:
             if by_bulk:
                 bulk = math.inf if qkappa in (None, math.inf) else positive("qkappa", qkappa)
-                springs = derive(fit.by_bulk_shear, p, s, bulk, positive("qmu", qmu))
+                table = derive(fit.by_bulk_shear, p, s, bulk, positive("qmu", qmu))
             else:
                 qualities = positive("qp", qp), positive("qs", qs)
-                springs = derive(fit.by_waves, p, s, *qualities, dimension)
-            relaxed, *others = (
-                _from_wave_moduli(*(derive(partial(_entry, i, j), springs) for i in range(2)))
-                for j in range(1 + len(fit.times))
-            )
-            return cls(density, relaxed, [*map(Arm, others, fit.times.tolist())], _refit=fitted)
+                table = derive(fit.by_waves, p, s, *qualities, dimension)
+            relaxed, arms = fit.as_springs(table)
+            return cls(density, relaxed, [Arm(*arm) for arm in arms], _refit=fitted)
 
         return fitted(2)
 
@@ -308,23 +287,13 @@ class Material:
     def _keep_volume(self) -> None:
         """One infinite bulk modulus makes the others idle, and must not relax: C takes it."""
         where, whole = self.incompressible, self.unrelaxed
-        relaxed = combine(_shape_and_bulk, self.stiffness, where, whole, origin=str(self.stiffness))
+        relaxed = combine(voigt.stiffened, self.stiffness, where, whole, origin=str(self.stiffness))
         arms = (
-            replace(arm, stiffness=combine(_shape_and_bulk, arm.stiffness, where, 0 * whole))
+            replace(arm, stiffness=combine(voigt.stiffened, arm.stiffness, where, 0 * whole))
             for arm in self.arms
         )
         object.__setattr__(self, "stiffness", relaxed)
         object.__setattr__(self, "arms", tuple(arms))
-
-
-def _shape_and_bulk(matrix: Array, where: Any, whole: Array) -> Array:
-    """`matrix`, `where` it is incompressible with the bulk modulus for the shear of `whole`."""
-    if not np.any(where):
-        return matrix
-    require(whole.shape[-1] == 6, "poisson = 0.5 cannot go with a 3 x 3 Voigt matrix")
-    voigt.check_sign(matrix, "each stiffness", "one of them", 2, voigt.SEMI_DEFINITE)
-    bulk = voigt.isotropic(voigt.STIFF_BULK * whole[..., -1, -1], 0.0)
-    return np.where(np.expand_dims(where, (-1, -2)), voigt.deviatoric(matrix) + bulk, matrix)
 
 
 def _require_stiffness(value: object) -> None:
@@ -336,42 +305,3 @@ def _checked_arms(arms: Sequence[Arm]) -> tuple[Arm, ...]:
     if not isinstance(arms, Sequence) or not all(isinstance(arm, Arm) for arm in arms):
         raise InputError(f"arms must be a list of zener.Arm, got {arms!r}")
     return tuple(arms)
-
-
-def _prony_term(term: PronyTerm, name: str) -> tuple[float, float, Scalar]:
-    if isinstance(term, Mapping) and "tau" in term and set(term) <= {"g", "k", "tau"}:
-        term = term.get("g", 0.0), term.get("k", 0.0), term["tau"]
-    if not isinstance(term, Sequence | np.ndarray) or len(term) != 3:
-        raise InputError(f"{name} must be (g, k, tau), or a mapping with those keys, got {term!r}")
-    g, k = (not_negative(f"{name}.{n}", finite(f"{name}.{n}", term[i])) for i, n in enumerate("gk"))
-    above_zero(f"{name}.tau", term[2])
-    return g, k, term[2]
-
-
-def _weight_left(name: str, weights: list[float], moduli: str) -> float:
-    """The share of an instantaneous modulus that never relaxes."""
-    left = 1 - math.fsum(weights)
-    if left < -_SUM_ROUND_OFF:
-        raise InputError(
-            f"prony: the weights {name} sum to {1 - left:.10g}, which is above 1; each is a "
-            "fraction of the instantaneous modulus, not a modulus or a percentage"
-        )
-    if left <= _SUM_ROUND_OFF and moduli == "long-term":
-        raise InputError(
-            f"prony: the weights {name} sum to 1, so that modulus relaxes to nothing; give the "
-            'instantaneous moduli, with moduli = "instantaneous"'
-        )
-    return left if left > _SUM_ROUND_OFF else 0.0
-
-
-def _p_modulus(density: Any, vp: Any, vs: Any) -> Any:
-    require(np.greater(vp, vs), "vp must exceed vs, got vp = {:g}, vs = {:g}", vp, vs)
-    return density * vp**2
-
-
-def _from_wave_moduli(p: Scalar, s: Scalar) -> Stiffness:
-    return Stiffness.from_lame(derive(lambda p, s: p - 2 * s, p, s), s)
-
-
-def _entry(row: int, column: int, array: Array) -> Any:
-    return array[..., row, column][()]

@@ -10,18 +10,11 @@ import numpy as np
 from firedrake import MeshGeometry
 from numpy.typing import NDArray
 
-from zener.errors import InputError, positive
+from zener.errors import InputError, blame, positive
+from zener.mesh import parts
 from zener.mesh.geometry import spelled
 from zener.mesh.maps import CellMaps, lattice
-from zener.mesh.parts import (
-    Region,
-    boundary_facets,
-    cell_vertices,
-    check_mesh,
-    intent,
-    region_cells,
-    total,
-)
+from zener.mesh.parts import Region, total
 from zener.model.conditions import Condition, Source, SurfaceLoad
 from zener.model.expressions import Data
 from zener.model.materials import Material
@@ -81,14 +74,12 @@ class Problem:
     temperature: Temperature | None = None
 
     def __post_init__(self) -> None:
-        check_mesh(self.mesh)
+        parts.check_mesh(self.mesh)
         self._check_plane()
-        intent(self.mesh).compare(self.plane, self.thickness)
+        parts.intent(self.mesh).compare(self.plane, self.thickness)
         for number, (_, material) in enumerate(self.regions, 1):
-            try:
+            with blame(f"material {number}"):
                 material.check(self.dimension, self.plane)
-            except InputError as error:
-                raise InputError(f"material {number}: {error}") from None
         self._check_temperature()
         self.material_of_cell  # noqa: B018  (computing it checks the regions)
         if not _is_list_of(self.boundaries, Condition):
@@ -99,7 +90,8 @@ class Problem:
                 f"got {self.point_forces!r}"
             )
         for condition in self.boundaries:
-            boundary_facets(self.mesh, condition.on, whole=not isinstance(condition, SurfaceLoad))
+            is_support = not isinstance(condition, SurfaceLoad)
+            parts.boundary_facets(self.mesh, condition.on, whole=is_support)
 
     @property
     def dimension(self) -> int:
@@ -135,7 +127,7 @@ class Problem:
         """For each of this rank's cells, its position in `regions`."""
         owner = np.full(self.mesh.cell_set.size, -1)
         for index, (region, _) in enumerate(self.regions):
-            inside = region_cells(self.mesh, region)
+            inside = parts.region_cells(self.mesh, region)
             shared = inside & (owner >= 0)
             if total(self.mesh, shared):
                 other = self.mesh.comm.allreduce(int(owner[shared].max(initial=-1)), max)
@@ -186,7 +178,7 @@ class Problem:
             )
 
     def _refuse(self, cells: NDArray[np.bool_], fault: str) -> None:
-        corners = cell_vertices(self.mesh)[cells][:1]
+        corners = parts.cell_vertices(self.mesh)[cells][:1]
         centre = self.mesh.comm.allreduce(corners.mean(axis=1).tolist())[0]
         raise InputError(
             f"every cell needs exactly one material, but {total(self.mesh, cells)} have {fault}, "

@@ -29,11 +29,10 @@ def isotropic(lam: Any, mu: Any) -> Array:
 
 def symmetric(matrix: Array) -> Array:
     """`matrix` without the round-off by which it may differ from its transpose."""
-    mirror = matrix.swapaxes(-1, -2)
-    gap = np.abs(matrix - mirror).max(axis=(-1, -2))
+    gap = largest(matrix - matrix.mT)
     message = "a Voigt matrix must be symmetric, but two mirrored entries differ by {:g}"
     require(gap <= 1e-10 * largest(matrix), message, gap)
-    return (matrix + mirror) / 2
+    return (matrix + matrix.mT) / 2
 
 
 def in_dimension(matrix: Array, dimension: int) -> Array:
@@ -83,6 +82,16 @@ def deviatoric(matrix: Array) -> Array:
     lam, mu = matrix[..., 0, 1], matrix[..., -1, -1]
     rest = _DEVIATOR @ remainder(matrix, isotropic(lam, mu)) @ _DEVIATOR
     return isotropic(-2 * mu / 3, mu) + (rest + rest.mT) / 2
+
+
+def stiffened(matrix: Array, where: Any, whole: Array) -> Array:
+    """Where `where` holds, set the bulk modulus to STIFF_BULK times the shear one of `whole`."""
+    if not np.any(where):
+        return matrix
+    require(whole.shape[-1] == 6, "poisson = 0.5 cannot go with a 3 x 3 Voigt matrix")
+    check_sign(matrix, "each stiffness", "one of them", 2, SEMI_DEFINITE)
+    bulk = isotropic(STIFF_BULK * whole[..., -1, -1], 0.0)
+    return np.where(np.expand_dims(where, (-1, -2)), deviatoric(matrix) + bulk, matrix)
 
 
 def tensor(matrix: Array, dimension: int) -> Array:
