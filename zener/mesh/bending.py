@@ -8,10 +8,10 @@ import numpy as np
 from firedrake import MeshGeometry
 
 from zener.mesh import parts
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.bulges import Bulges
-from zener.mesh.contents import Integers
 from zener.mesh.geometry import diameters, nearest_points, sides, spelled
-from zener.mesh.maps import Array, CellMaps
+from zener.mesh.maps import CellMaps
 
 _faceted: WeakKeyDictionary[MeshGeometry, Array] = WeakKeyDictionary()
 

@@ -28,9 +28,8 @@ def box(
             f"a box needs 2 or 3 numbers in each corner and in cells, got {lower}, {upper}, {cells}"
         )
     cells = [counting("each number of cells", count) for count in cells]
-    if any(
-        finite("a corner", a) >= finite("a corner", b) for a, b in zip(lower, upper, strict=True)
-    ):
+    ends = zip(lower, upper, strict=True)
+    if any(finite("a corner", low) >= finite("a corner", high) for low, high in ends):
         raise InputError(f"the first corner {lower} must be below the second {upper} on each axis")
     if len(cells) == 2:
         # Straight strips, while they are wide, leave the solver whole square patches on each rank.

@@ -8,8 +8,8 @@ import numpy as np
 from FIAT import create_quadrature, ufc_simplex
 from firedrake import Function, Mesh, MeshGeometry, VectorFunctionSpace
 
-from zener.mesh.contents import Integers
-from zener.mesh.maps import Array, CellMaps
+from zener.mesh.arrays import Array, Integers
+from zener.mesh.maps import CellMaps
 
 
 def edges(corners: int) -> Integers:

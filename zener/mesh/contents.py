@@ -1,16 +1,17 @@
 """What a mesh file holds, whatever its format: nodes, blocks of elements, and their sets."""
 
 import warnings
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from zener.mesh.arrays import Array, Indices, Integers
+
 Key: TypeAlias = int | str  # of a set, which has a number or else a name
-Rows: TypeAlias = NDArray[np.intp] | slice
-Integers: TypeAlias = NDArray[np.int64]
+Rows: TypeAlias = Indices | slice
 NodeSet: TypeAlias = tuple[int | None, str, Integers]  # a number, a name, and the members
 
 ALL = slice(None)
@@ -35,12 +36,11 @@ QUADRILATERAL = Shape("quadrilaterals", 2, 4, ((0, 1), (1, 2), (2, 3), (3, 0)))
 TETRAHEDRON = Shape("tetrahedra", 3, 4, ((0, 2, 1), (0, 1, 3), (1, 2, 3), (2, 0, 3)))
 PYRAMID = Shape("pyramids", 3, 5, ((0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)))
 PRISM = Shape("prisms", 3, 6, ((0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)))
-HEXAHEDRON = Shape(
-    "hexahedra",
-    3,
-    8,
-    ((0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)),
-)
+_BOX_FACES = (0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)
+HEXAHEDRON = Shape("hexahedra", 3, 8, _BOX_FACES)
+# Exodus and XDMF begin the names of their elements with these letters.
+BY_PREFIX = {"edg": LINE, "tri": TRIANGLE, "qua": QUADRILATERAL}
+BY_PREFIX |= {"tet": TETRAHEDRON, "pyr": PYRAMID, "wed": PRISM, "hex": HEXAHEDRON}
 
 
 @dataclass
@@ -69,7 +69,7 @@ class Contents:
     """Nodes by tag, elements, sets of nodes, and the name of each (dimension, number) of a set."""
 
     tags: Integers
-    points: NDArray[np.float64]
+    points: Array
     blocks: list[Block]
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     node_sets: list[NodeSet] = field(default_factory=list)
@@ -82,20 +82,25 @@ class Contents:
         """That of the highest elements."""
         return max((block.shape.dimension for block in self.blocks if len(block.nodes)), default=0)
 
+    @property
+    def cell_blocks(self) -> list[Block]:
+        """The blocks of that dimension."""
+        dimension = self.dimension
+        return [block for block in self.blocks if block.shape.dimension == dimension]
+
     def names_of(self, dimension: int) -> dict[int, str]:
         """The name of each numbered set of elements of this dimension that has one."""
         return {number: name for (d, number), name in self.names.items() if d == dimension}
 
 
-def rows_by_value(values: NDArray[np.integer]) -> dict[int, NDArray[np.intp]]:
+def rows_by_value(values: NDArray[np.integer]) -> dict[int, Indices]:
     """Where each value stands."""
     order = np.argsort(values, kind="stable")
     distinct, starts = np.unique(values[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, starts)[1:], strict=True))
 
 
-def warn_left_out(counts: Counter[str]) -> None:
-    """Of the elements and constraints that are no part of a solid mesh."""
-    if counts:
-        listing = ", ".join(f"{count:,} {name}" for name, count in counts.items())
+def warn_left_out(counts: Mapping[str, int]) -> None:
+    """Warn of the elements and constraints that are no part of a solid mesh, if there are any."""
+    if listing := ", ".join(f"{count:,} {name}" for name, count in counts.items() if count):
         warnings.warn(f"zener leaves out its {listing}, which may change the answer", stacklevel=2)

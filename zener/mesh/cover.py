@@ -7,7 +7,8 @@ import ufl
 from mpi4py import MPI
 from ufl.core.expr import Expr
 
-from zener.mesh.fields import Fields, Mask, Simplices
+from zener.mesh.arrays import Mask
+from zener.mesh.fields import Fields, Simplices
 from zener.mesh.pieces import COMPARISONS, Pieces, cut, switches
 
 _MARGIN = 0.0101  # of a cell or of the body: so much is a user's allowance for round-off
@@ -39,9 +40,8 @@ class Cover:
         self.asked, self.rest, self.obtained, self._misplaced = (
             self._size(pieces, mask) for mask in (inside, ~inside, taken, wrong)
         )
-        self.partial = np.bincount(pieces.simplex, pieces.sizes * wrong, len(chosen)) > (
-            1e-9 * simplices.sizes
-        )
+        misplaced = np.bincount(pieces.simplex, pieces.sizes * wrong, len(chosen))
+        self.partial = misplaced > 1e-9 * simplices.sizes
         near = self._misplaced <= _SAG * min(self.asked, self.rest)
         if near and self._follows(whole.only(self.partial), levels):
             self.partial[:] = False
@@ -128,9 +128,8 @@ def jump_inside(cells: Simplices, within: Mask, value: Expr) -> tuple[Cover, str
     if not any(isinstance(node, COMPARISONS) for node in switches(value, table_bends=False)):
         return None
     fields, whole = Fields(cells, [value]), Pieces.whole(cells)
-    pieces = cut(
-        whole.only(within), fields, [*switches(fields.parts[0], table_bends=False).values()]
-    )
+    levels = switches(fields.parts[0], table_bends=False)
+    pieces = cut(whole.only(within), fields, [*levels.values()])
     pieces = pieces.only(pieces.sizes < cells.sizes[pieces.simplex])
     # Between each piece and its cell's centre, close in on the greatest change.
     start, end = pieces.points(), whole.points()[pieces.simplex]

@@ -13,6 +13,8 @@ from zener.mesh.reading import read_triangulation
 from zener.mesh.simplices.tables import Facets, among
 from zener.mesh.triangulation import Triangulation, distribute
 
+_Sets = dict[str, np.ndarray]  # the cells of each region, or the facets of each boundary, by title
+
 
 def describe_mesh(path: Path, picture: Path | None = None) -> str:
     """The cells, extent, regions and boundaries, which `picture` is to show too. Collective."""
@@ -21,12 +23,12 @@ def describe_mesh(path: Path, picture: Path | None = None) -> str:
         distribute(source, COMM_WORLD)  # which refuses a cell that is inside out
     if source:
         source.names.intent.compare()
-        text = "\n".join(_lines(source, Path(path)))
+        regions = _titled(source.regions, source.names.regions)
+        boundaries = _titled(source.boundaries, source.names.boundaries)
+        text = "\n".join([f"mesh        {Path(path)}", *_lines(source, regions, boundaries)])
     if source and picture:
         from zener.mesh.drawing import draw  # noqa: PLC0415  (Matplotlib is slow to import)
 
-        regions = _titled(source.regions, source.names.regions)
-        boundaries = _titled(source.boundaries, source.names.boundaries)
         try:
             text += f"\npicture     {picture}{draw(source, regions, boundaries, Path(picture))}"
         except (OSError, ValueError) as error:
@@ -37,17 +39,16 @@ def describe_mesh(path: Path, picture: Path | None = None) -> str:
     return text
 
 
-def _lines(source: Triangulation, path: Path) -> Iterator[str]:
+def _lines(source: Triangulation, regions: _Sets, boundaries: _Sets) -> Iterator[str]:
     corners = source.vertices[source.cells]
     volumes, sizes = source.bulges.measures(source.vertices, source.cells), diameters(corners)
     kind, measure = ("triangles", "area") if corners.shape[2] == 2 else ("tetrahedra", "volume")
     if curved := source.bulges.curved(source.cells).sum():
         kind += f", {curved:,} of them curved"
     outline, usable = Facets(source.cells).outline, False
-    yield f"mesh        {path}"
     yield f"cells       {len(corners):,} {kind}, of size {sizes.min():.3g} to {sizes.max():.3g}"
     yield f"extent      {_extent(source, outline)}; {measure} {volumes.sum():.9g}"
-    regions, covered = _titled(source.regions, source.names.regions), np.zeros(len(volumes), bool)
+    covered = np.zeros(len(volumes), bool)
     for title, members in regions.items():
         cells = np.unique(members).astype(int)
         covered[cells] = True
@@ -55,7 +56,7 @@ def _lines(source: Triangulation, path: Path) -> Iterator[str]:
         yield f"region      {title}: {len(cells):,} cells{share}"
     if not covered.all():
         yield f"            {(~covered).sum():,} cells are in no region; `where` picks by place"
-    for title, members in _titled(source.boundaries, source.names.boundaries).items():
+    for title, members in boundaries.items():
         listed = np.unique(np.sort(members.reshape(-1, outline.shape[1])), axis=0).astype(int)
         outer = listed[among(listed, outline)]
         usable |= bool(len(outer))
@@ -71,7 +72,7 @@ def _lines(source: Triangulation, path: Path) -> Iterator[str]:
         yield '            no boundary has a name; pick facets by place, as in where = "x < 0.01"'
 
 
-def _titled(sets: Mapping[int, np.ndarray], names: Mapping[str, int]) -> dict[str, np.ndarray]:
+def _titled(sets: Mapping[int, np.ndarray], names: Mapping[str, int]) -> _Sets:
     titles = {number: str(number) for number in sets}
     titles |= {number: f"{name} ({number})" for name, number in names.items() if name}
     return {titles[number]: sets.get(number, np.empty(0, int)) for number in sorted(titles)}

@@ -12,10 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-from zener.mesh.contents import Integers
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.simplices.tables import Facets
 from zener.mesh.triangulation import Triangulation
 from zener.style import COLOURS, STYLE
@@ -108,7 +107,7 @@ class _Body:
         triangles = PolyCollection(self._traced(simplices), fc=colours, ec=edges, lw=0.25)
         axes.add_collection(triangles).set_rasterized(len(simplices) >= _MOST_EDGES)
 
-    def _traced(self, simplices: Integers) -> NDArray[np.float64]:
+    def _traced(self, simplices: Integers) -> Array:
         """Points of the screen along each segment, or around each triangle."""
         places = np.eye(simplices.shape[1])
         if self._bulges and len(simplices) < _MOST_EDGES:
@@ -116,7 +115,7 @@ class _Body:
         points = self._bulges.points(self._vertices, simplices, places)
         return points @ _VIEW[:2].T if self._solid else points
 
-    def _normals(self, triangles: Integers) -> NDArray[np.float64]:
+    def _normals(self, triangles: Integers) -> Array:
         first, second, third = self._vertices[triangles.T]
         normals = np.cross(second - first, third - first)
         return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)

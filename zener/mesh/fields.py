@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 import ufl
 from firedrake import Constant, Function, FunctionSpace, MeshGeometry
-from numpy.typing import NDArray
 from ufl import algorithms, classes
 from ufl.core.expr import Expr
 
+from zener.mesh.arrays import Array, Indices, Mask
 from zener.mesh.geometry import sides, signed_volumes
 from zener.mesh.maps import CellMaps
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{f.title(): getattr(np, f) for f in ("abs", "power", "sqrt", "exp", "sin", "cos", "tan")},
@@ -58,10 +54,8 @@ class Simplices:
 
     def true_normals(self, points: Array, simplex: Indices) -> Array:
         """The unit normals there."""
-        normals, (bent, cell, places) = (
-            self.normals[simplex],
-            self._in_curved_cells(points, simplex),
-        )
+        normals = self.normals[simplex]
+        bent, cell, places = self._in_curved_cells(points, simplex)
         if len(bent):
             found = self.maps.normals(cell, self.side[simplex[bent]], places)[:, 0]
             normals[bent] = found / np.linalg.norm(found, axis=1, keepdims=True)
@@ -84,14 +78,10 @@ class Fields:
         lowered = map(algorithms.expand_derivatives, scalars)
         self.parts = [algorithms.expand_indices(algorithms.strip_variables(x)) for x in lowered]
         self.fixed: dict[Expr, np.ndarray] = {}
-        self._functions = {
-            leaf: Function(
-                FunctionSpace(
-                    simplices.mesh, "DG", algorithms.estimate_total_polynomial_degree(leaf)
-                )
-            )
-            for leaf in dict.fromkeys(leaf for part in self.parts for leaf in _unknown(part))
-        }
+        self._functions = {}
+        for leaf in dict.fromkeys(leaf for part in self.parts for leaf in _unknown(part)):
+            degree = algorithms.estimate_total_polynomial_degree(leaf)
+            self._functions[leaf] = Function(FunctionSpace(simplices.mesh, "DG", degree))
         self.update()
 
     def update(self) -> None:

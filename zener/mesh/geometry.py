@@ -4,29 +4,29 @@ import math
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
+
+from zener.mesh.arrays import Array, Indices
 
 
-def sides(d: int) -> NDArray[np.intp]:
+def sides(d: int) -> Indices:
     """The corners of each facet of a cell. Facet i is opposite corner i, as in Firedrake."""
     return np.array(list(combinations(range(d + 1), d))[::-1])
 
 
-def signed_volumes(cells: NDArray[np.float64]) -> NDArray[np.float64]:
+def signed_volumes(cells: Array) -> Array:
     """Areas in 2D."""
     edges = cells[..., 1:, :] - cells[..., :1, :]
     return np.linalg.det(edges) / math.factorial(cells.shape[-1])
 
 
-def diameters(simplices: NDArray[np.float64]) -> NDArray[np.float64]:
+def diameters(simplices: Array) -> Array:
     """The length of the longest edge."""
-    edges = (
-        simplices[:, a] - simplices[:, b] for a, b in combinations(range(simplices.shape[1]), 2)
-    )
+    pairs = combinations(range(simplices.shape[1]), 2)
+    edges = (simplices[:, a] - simplices[:, b] for a, b in pairs)
     return np.sqrt(np.max([np.einsum("ni,ni->n", edge, edge) for edge in edges], axis=0))
 
 
-def nearest_points(simplices: NDArray[np.float64]) -> NDArray[np.float64]:
+def nearest_points(simplices: Array) -> Array:
     """The point of each simplex that is nearest to the origin."""
     first, corners = simplices[:, 0], simplices.shape[1]
     if corners == 1 or not len(simplices):
@@ -41,6 +41,6 @@ def nearest_points(simplices: NDArray[np.float64]) -> NDArray[np.float64]:
     return nearest
 
 
-def spelled(point: NDArray[np.float64]) -> str:
+def spelled(point: Array) -> str:
     """For a message."""
     return f"[{', '.join(f'{x:.9g}' for x in point)}]"

@@ -29,9 +29,8 @@ class Intent:
                     f"gives another answer; {remedy if meant else 'zener has no such elements'}",
                     stacklevel=2,
                 )
-        if plane != "axisymmetric" and not math.isclose(
-            self.thickness or thickness, thickness, rel_tol=1e-5
-        ):
+        agrees = math.isclose(self.thickness or thickness, thickness, rel_tol=1e-5)
+        if plane != "axisymmetric" and not agrees:
             warnings.warn(
                 f"the sections of the mesh file are {self.thickness:g} thick, but total forces, "
                 f"reactions and energies are for a thickness of {thickness:g}; set mesh.thickness "

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from zener.mesh.maps import Array, Indices
+from zener.mesh.arrays import Array, Indices
 
-SMOOTH = math.cos(math.radians(30)) + 1e-6  # facets that meet at a larger angle make a corner
-_FLAT = 1 - 1e-12
+CORNER_ANGLE = math.radians(30)  # facets that meet at a larger angle make a corner
+# Cosines of angles between facets. For these normals, CORNER_ANGLE itself makes a corner too.
+_SMOOTH, _FLAT = math.cos(CORNER_ANGLE) + 1e-6, 1 - 1e-12
 
 
 def smooth_normals(corners: Array, normals: Array, fans: Indices | None = None) -> Array:
@@ -20,7 +21,7 @@ def smooth_normals(corners: Array, normals: Array, fans: Indices | None = None) 
     own = np.repeat(normals, d, axis=0)
     if not count:
         return own.reshape(corners.shape)
-    limit = SMOOTH if fans is None else -1
+    limit = _SMOOTH if fans is None else -1
     if fans is None:
         fans = np.unique(corners.reshape(-1, d) + 0.0, axis=0, return_inverse=True)[1]
     # Max's weights: 1 / length in 2D, and area / (the squares of both edges) in 3D.

@@ -12,10 +12,10 @@ import numpy as np
 import ufl
 from firedrake import BrokenElement, FiniteElement, Function, FunctionSpace, MeshGeometry
 from mpi4py import MPI
-from numpy.typing import NDArray
 from ufl.core.expr import Expr
 
 from zener.errors import InputError
+from zener.mesh.arrays import Array, Mask
 from zener.mesh.cover import Cover
 from zener.mesh.fields import Simplices
 from zener.mesh.intent import Intent
@@ -56,9 +56,13 @@ def give_names(mesh: MeshGeometry, names: Names) -> MeshGeometry:
     return mesh
 
 
+def _names_of(mesh: MeshGeometry) -> Names:
+    return _names.get(mesh.topology, Names())
+
+
 def intent(mesh: MeshGeometry) -> Intent:
     """How the mesh is meant, if it is from a file."""
-    return _names.get(mesh.topology, Names()).intent
+    return _names_of(mesh).intent
 
 
 def check_mesh(mesh: MeshGeometry) -> None:
@@ -75,17 +79,17 @@ def check_mesh(mesh: MeshGeometry) -> None:
     CellMaps(mesh).refuse_folds()
 
 
-def total(mesh: MeshGeometry, mask: NDArray[np.bool_]) -> int:
+def total(mesh: MeshGeometry, mask: Mask) -> int:
     """How many entries of `mask` are set, over all ranks."""
     return mesh.comm.allreduce(int(mask.sum()))
 
 
-def cell_vertices(mesh: MeshGeometry) -> NDArray[np.float64]:
+def cell_vertices(mesh: MeshGeometry) -> Array:
     """The corners of this rank's cells: (cells, vertices, d). Collective."""
     return CellMaps(mesh).vertices
 
 
-def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:
+def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> Array:
     """A scalar expression at the centre of each of this rank's cells."""
     values = Function(FunctionSpace(mesh, "DG", 0)).interpolate(expression)
     return values.dat.data_ro[values.cell_node_map().values[:, 0]]
@@ -93,15 +97,15 @@ def at_cell_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]
 
 def region_names(mesh: MeshGeometry) -> dict[int, str]:
     """The number of every region of the mesh, with its name or ""."""
-    return _labels(mesh, "Cell Sets", _names.get(mesh.topology, Names()).regions)
+    return _labels(mesh, "Cell Sets", _names_of(mesh).regions)
 
 
 def boundary_names(mesh: MeshGeometry) -> dict[int, str]:
     """The number of every marked set of facets, with its name or ""."""
-    return _labels(mesh, "Face Sets", _names.get(mesh.topology, Names()).boundaries)
+    return _labels(mesh, "Face Sets", _names_of(mesh).boundaries)
 
 
-def region_cells(mesh: MeshGeometry, region: Region) -> NDArray[np.bool_]:
+def region_cells(mesh: MeshGeometry, region: Region) -> Mask:
     """Which of this rank's cells lie in `region`, which must not be empty."""
     if isinstance(region, ufl.classes.Condition):
         inside = at_cell_centres(mesh, ufl.conditional(region, 1.0, 0.0)) > 0.5
@@ -117,7 +121,7 @@ def region_cells(mesh: MeshGeometry, region: Region) -> NDArray[np.bool_]:
     return inside
 
 
-def marked_cells(mesh: MeshGeometry, number: int) -> NDArray[np.bool_]:
+def marked_cells(mesh: MeshGeometry, number: int) -> Mask:
     """Which of this rank's cells carry this number. Collective."""
     marked = np.zeros(mesh.cell_set.total_size, dtype=bool)
     if number in _labels(mesh, "Cell Sets", {}):
@@ -134,7 +138,7 @@ def boundary_numbers(mesh: MeshGeometry, on: Tags) -> tuple[int, ...] | str:
     return tuple(sorted({_number(tag, "boundary", names) for tag in tags}))
 
 
-def exterior_facets(mesh: MeshGeometry, number: int | None = None) -> NDArray[np.bool_]:
+def exterior_facets(mesh: MeshGeometry, number: int | None = None) -> Mask:
     """Which facets, by cell and local number, are on the boundary (and carry this number)."""
     facets = mesh.exterior_facets
     cells = facets.facet_cell.reshape(-1)
@@ -152,7 +156,7 @@ def facet_cover(mesh: MeshGeometry, on: ufl.classes.Condition) -> Cover:
     return Cover(Simplices(mesh, exterior_facets(mesh)), on)
 
 
-def loaded_facets(cover: Cover) -> NDArray[np.bool_]:
+def loaded_facets(cover: Cover) -> Mask:
     """Which facets, by cell and local number, a load on `cover` acts on in part."""
     facets = cover.simplices
     marked = np.zeros_like(exterior_facets(facets.mesh))
@@ -160,7 +164,7 @@ def loaded_facets(cover: Cover) -> NDArray[np.bool_]:
     return marked
 
 
-def boundary_facets(mesh: MeshGeometry, on: Side, *, whole: bool = False) -> NDArray[np.bool_]:
+def boundary_facets(mesh: MeshGeometry, on: Side, *, whole: bool = False) -> Mask:
     """Which facets, by cell and local number, make up `on`, no part of which may be empty.
 
     A load can act on parts of facets, which count if the condition holds at no centre. A support
@@ -196,9 +200,7 @@ def boundary_facets(mesh: MeshGeometry, on: Side, *, whole: bool = False) -> NDA
                 f"boundary {tag!r} also has facets inside the mesh, where no condition acts",
                 stacklevel=1,  # one place, so that it is shown once
             )
-        if strays := _names.get(mesh.topology, Names()).strays.get(
-            -1 if number is None else number
-        ):
+        if number is not None and (strays := _names_of(mesh).strays.get(number)):
             warnings.warn(
                 f"boundary {tag!r} is a set of nodes, {strays:,} of which are in none of its "
                 f"facets, so nothing acts on them. {_NO_AREA}",
@@ -208,7 +210,7 @@ def boundary_facets(mesh: MeshGeometry, on: Side, *, whole: bool = False) -> NDA
 
 
 def _lone_vertices(
-    mesh: MeshGeometry, on: ufl.classes.Condition, chosen: NDArray[np.bool_]
+    mesh: MeshGeometry, on: ufl.classes.Condition, chosen: Mask
 ) -> list[tuple[float, ...]]:
     """The vertices of the boundary at which `on` holds, and that are in no chosen facet."""
     values = Function(FunctionSpace(mesh, "CG", 1)).interpolate(ufl.conditional(on, 1, 0))
@@ -232,7 +234,7 @@ def _has_inner_facets(mesh: MeshGeometry, number: int) -> bool:
     return any(first <= point < end for point in np.intersect1d(marked, inner).tolist())
 
 
-def _at_facet_centres(mesh: MeshGeometry, expression: Expr) -> NDArray[np.float64]:
+def _at_facet_centres(mesh: MeshGeometry, expression: Expr) -> Array:
     """By cell and local number. The element's nodes are the centres of the facets, in order."""
     element = BrokenElement(FiniteElement("CR", mesh.ufl_cell(), 1, variant="point"))
     values = Function(FunctionSpace(mesh, element)).interpolate(expression)
@@ -254,9 +256,8 @@ def _as_list(tags: Tags) -> list[Tag]:
 
 
 def _number(tag: Tag, kind: str, known: Mapping[int, str]) -> int:
-    text = unicodedata.normalize(
-        "NFC", str(tag)
-    )  # macOS writes an accent as a character of its own
+    # macOS writes an accent as a character of its own.
+    text = unicodedata.normalize("NFC", str(tag))
     names = {number: unicodedata.normalize("NFC", name) for number, name in known.items() if name}
     for matches in (
         [number for number, name in known.items() if name and name == tag],

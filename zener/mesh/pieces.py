@@ -12,7 +12,8 @@ from FIAT import create_quadrature, ufc_simplex
 from ufl import classes
 from ufl.core.expr import Expr
 
-from zener.mesh.fields import Array, Fields, Indices, Mask, Simplices, in_space
+from zener.mesh.arrays import Array, Indices, Mask
+from zener.mesh.fields import Fields, Simplices, in_space
 
 COMPARISONS = (classes.LT, classes.LE, classes.GT, classes.GE)
 _NUMBERS = (classes.ScalarValue, classes.Zero)

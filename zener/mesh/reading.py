@@ -37,7 +37,8 @@ def read_mesh(
         InputError: If the file cannot be read, or a cell is flat or turned inside out.
     """
     source = read_triangulation(Path(path), comm, scale=scale, merge=merge, curved=curved)
-    return bend(distribute(source, comm)) if curved else distribute(source, comm)
+    mesh = distribute(source, comm)
+    return bend(mesh) if curved else mesh
 
 
 def read_gmsh(path: str | os.PathLike[str], comm: MPI.Comm = COMM_WORLD) -> MeshGeometry:
@@ -68,9 +69,8 @@ def read_triangulation(
         warnings.simplefilter("always", UserWarning)
         try:
             if comm.rank == 0:
-                triangulation = triangulate(
-                    read_contents(path), scale=scale, merge=merge, curved=curved is not False
-                )
+                contents, keep_curves = read_contents(path), curved is not False
+                triangulation = triangulate(contents, scale=scale, merge=merge, curved=keep_curves)
         except (InputError, OSError, ImportError) as error:
             fault = str(error)
         except MemoryError:

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.bulges import Bulges, edge_keys, edges
-from zener.mesh.contents import Integers
-from zener.mesh.maps import Array, lattice
+from zener.mesh.maps import lattice
 from zener.mesh.surfaces import Surface
 from zener.mesh.trees import search_tree
 

@@ -8,18 +8,16 @@ patch is a curve in its own right, so that of a flat patch stays in its plane.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
+from zener.mesh.arrays import Array, Integers, Mask
 from zener.mesh.bulges import Bulges, edge_keys, edges
-from zener.mesh.contents import Integers
 from zener.mesh.geometry import sides, signed_volumes
-from zener.mesh.maps import Array
-from zener.mesh.normals import smooth_normals, unit
+from zener.mesh.normals import CORNER_ANGLE, smooth_normals, unit
 from zener.mesh.simplices.checks import components
 from zener.mesh.simplices.tables import Facets, among
 
-_CORNER = math.radians(30.01)
+_CORNER = CORNER_ANGLE + math.radians(0.01)  # so that a regular polygon of 12 sides is bent
 _LEVEL = 1e-3  # radians; a file with six digits tilts its facets by as much
 _PLAIN = math.radians(0.5)  # the stress at a vertex is off by some such part of itself
 _WIDER = 4  # a patch that is so many times larger than all its neighbours is no part of their curve
@@ -92,12 +90,9 @@ class Surface:
             start, end = self.vertices[ends[rim].T]
             turn = np.cross(end - start, self.vertices[self.facets.ravel()[rim]] - start)
             sense = np.sign((turn * self.directions[rim // 3]).sum(axis=1, keepdims=True))
-            arcs = Surface(
-                self.vertices[vertex], np.sort(fans[rim]), sense * unit(end - start)
-            ).arcs()
-            between = ends[
-                np.intersect1d(rim, self._sides.pairs[flat[self._sides.pairs].all(axis=1)])
-            ]
+            curve = Surface(self.vertices[vertex], np.sort(fans[rim]), sense * unit(end - start))
+            arcs, pairs = curve.arcs(), self._sides.pairs
+            between = ends[np.intersect1d(rim, pairs[flat[pairs].all(axis=1)])]
             known = known.extended(between, np.zeros((len(between), 3)))
             known = known.extended(ends[rim[flat[rim]]], arcs[flat[rim]]).extended(ends[rim], arcs)
         normals = np.empty((len(vertex), 3))
@@ -109,15 +104,10 @@ class Surface:
 
     def levelled(self, bulges: Bulges) -> Bulges:
         """With every edge of a flat facet kept in its plane."""
-        keys, offsets = (
-            edge_keys(self.facets[self.flat][:, edges(self._width)]),
-            bulges.offsets.copy(),
-        )
+        keys = edge_keys(self.facets[self.flat][:, edges(self._width)])
         facet, edge = np.nonzero(np.isin(keys, bulges.keys))
-        rows, normals = (
-            np.searchsorted(bulges.keys, keys[facet, edge]),
-            self.directions[self.flat][facet],
-        )
+        rows = np.searchsorted(bulges.keys, keys[facet, edge])
+        offsets, normals = bulges.offsets.copy(), self.directions[self.flat][facet]
         offsets[rows] -= np.vecdot(offsets[rows], normals)[:, None] * normals
         return Bulges(bulges.keys, offsets)
 
@@ -130,7 +120,7 @@ class Surface:
         links = self._slots(hinges).mT.reshape(-1, 2)
         return components(self.facets.size, links).reshape(self.facets.shape)
 
-    def _flat(self, hinges: Integers, angles: Array) -> NDArray[np.bool_]:
+    def _flat(self, hinges: Integers, angles: Array) -> Mask:
         """Facets in one plane may be a flat side, or only a strip along a cylinder."""
         fans, corners = self._fans(hinges), self.vertices[self.facets]
         plane = components(len(fans), hinges[angles < _LEVEL] // self._width)
@@ -200,7 +190,6 @@ def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tup
         penalty = _HELD_BACK + 100 * misfit * (np.arange(8) > 4)
         matrix, right = products[:, :8, :8] + penalty[:, None] * np.eye(8), products[:, :8, 8]
         fit = np.linalg.solve(matrix, right[..., None])[..., 0]
-        misfit = abs(
-            products[:, 8, 8:] - (fit * (right + penalty * fit)).sum(axis=1, keepdims=True)
-        )
+        explained = (fit * (right + penalty * fit)).sum(axis=1, keepdims=True)
+        misfit = abs(products[:, 8, 8:] - explained)
     return fit[:, :2] * (np.hypot(*fit[:, :2].T)[:, None] < math.tan(_CORNER)), misfit

@@ -7,8 +7,8 @@ import numpy as np
 from firedrake import Mesh, MeshGeometry
 from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
-from numpy.typing import NDArray
 
+from zener.mesh.arrays import Array, Indices
 from zener.mesh.bulges import Bulges
 from zener.mesh.parts import Names, give_names
 
@@ -17,10 +17,10 @@ from zener.mesh.parts import Names, give_names
 class Triangulation:
     """`regions` gives the cell numbers of each tag, and `boundaries` the vertices of its facets."""
 
-    vertices: NDArray[np.float64]
-    cells: NDArray[np.intp]
-    regions: Mapping[int, NDArray[np.intp]] = field(default_factory=dict)
-    boundaries: Mapping[int, NDArray[np.intp]] = field(default_factory=dict)
+    vertices: Array
+    cells: Indices
+    regions: Mapping[int, Indices] = field(default_factory=dict)
+    boundaries: Mapping[int, Indices] = field(default_factory=dict)
     names: Names = field(default_factory=Names)
     bulges: Bulges = field(default_factory=Bulges)
     second_order: bool = False  # whether its file has nodes on the edges, used or not

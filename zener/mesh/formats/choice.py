@@ -49,9 +49,8 @@ def read_contents(path: Path) -> Contents:
     check_file(path)
     reader = _reader(path)
     if not reader:
-        raise InputError(
-            _refusal(path) or f"it is not a mesh that zener knows; it reads {_FORMATS}"
-        )
+        unknown = f"it is not a mesh that zener knows; it reads {_FORMATS}"
+        raise InputError(_refusal(path) or unknown)
     module, function = reader.rsplit(".", 1)
     read = getattr(import_module(f"{__package__}.{module}"), function)
     try:
@@ -76,6 +75,5 @@ def _reader(path: Path) -> str | None:
 
 
 def _refusal(path: Path) -> str | None:
-    return next(
-        (why for name, why in _REFUSALS.items() if re.search(name, path.name.lower())), None
-    )
+    reasons = (why for pattern, why in _REFUSALS.items() if re.search(pattern, path.name.lower()))
+    return next(reasons, None)

@@ -19,23 +19,18 @@ from scipy.io import netcdf_file
 
 from zener.errors import InputError
 from zener.mesh import contents as shapes
-from zener.mesh.contents import ALL, Block, Contents, Integers, rows_by_value, warn_left_out
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import ALL, Block, Contents, rows_by_value, warn_left_out
 from zener.mesh.formats.files import PARTITIONED, check_count, text_of
 
-_SHAPES = {
-    **dict.fromkeys(("BAR", "BEA", "TRU", "EDG", "ROD"), shapes.LINE),
-    **dict.fromkeys(("QUA", "SHE"), shapes.QUADRILATERAL),
-    "TRI": shapes.TRIANGLE,
-    "TET": shapes.TETRAHEDRON,
-    "PYR": shapes.PYRAMID,
-    "WED": shapes.PRISM,
-    "HEX": shapes.HEXAHEDRON,
-}
+_SHAPES = shapes.BY_PREFIX | dict.fromkeys(("bar", "bea", "tru", "rod"), shapes.LINE)
+_SHAPES["she"] = shapes.QUADRILATERAL
 # Exodus numbers the sides of a solid first, and then its ends, with which `Shape.faces` begins.
 _ENDS = {shapes.TETRAHEDRON: 1, shapes.PYRAMID: 1, shapes.PRISM: 2, shapes.HEXAHEDRON: 2}
 _UNREAD = {"els_prop1": "element sets", "fs_prop1": "face sets", "es_prop1": "edge sets"}
 
 _Members: TypeAlias = list[tuple[int, int, Integers]]  # a side set, a side, and rows of a block
+_Marked: TypeAlias = list[tuple[Block, _Members]]  # blocks, with what the side sets have of each
 
 
 def read(path: Path) -> Contents:
@@ -66,9 +61,8 @@ def _contents(file: Mapping[str, Any]) -> Contents:
     d = max((block.shape.dimension for block, *_ in blocks), default=0)
     side_sets = {}
     for position, number, name in _sets(file, "ss", "elem_ss"):
-        side_sets[number] = [
-            _values(file[f"{v}_ss{position}"]).astype(int) for v in ("elem", "side")
-        ]
+        elements, sides = (_values(file[f"{v}_ss{position}"]).astype(int) for v in ("elem", "side"))
+        side_sets[number] = elements, sides
         contents.names |= {(d - 1, number): name} if name else {}
     members = [_members(block, first, side_sets) for block, first, *_ in blocks]
     flat = [(block, mine) for (block, *_), mine in zip(blocks, members, strict=True) if d == 2]
@@ -91,7 +85,7 @@ def _contents(file: Mapping[str, Any]) -> Contents:
         block.kind = f"{block.kind} elements" if structural else ""
     for position, number, name in _sets(file, "ns", "node_ns"):
         contents.node_sets.append((number, name, _values(file[f"node_ns{position}"]).astype(int)))
-    warn_left_out(+unread)
+    warn_left_out(unread)
     return contents
 
 
@@ -102,13 +96,13 @@ def _blocks(file: Mapping[str, Any], coordinates: int) -> Iterator[tuple[Block, 
         variable = file[f"connect{position}"]
         label = variable.attrs["elem_type"] if hasattr(variable, "attrs") else variable.elem_type
         label = (label.decode() if isinstance(label, bytes) else label).upper()
-        nodes, shape = _values(variable).astype(np.int64), _SHAPES.get(label[:3])
+        nodes, shape = _values(variable).astype(np.int64), _SHAPES.get(label[:3].lower())
         if label.startswith("SHELL") and nodes.shape[1] < 4:
             shape = shapes.TRIANGLE if coordinates == nodes.shape[1] == 3 else shapes.LINE
         if shape:
             yield Block(shape, nodes, kind=label), first, number, name
         else:
-            warn_left_out(Counter({f"{label} elements": len(nodes)}))
+            warn_left_out({f"{label} elements": len(nodes)})
         first += len(nodes)
 
 
@@ -129,7 +123,7 @@ def _sets(file: Mapping[str, Any], kind: str, members: str) -> Iterator[tuple[in
             yield position, number, "" if names is None else text_of(names[position - 1])
 
 
-def _members(block: Block, first: int, side_sets: Mapping[int, list[Integers]]) -> _Members:
+def _members(block: Block, first: int, side_sets: dict[int, tuple[Integers, Integers]]) -> _Members:
     """What the side sets have of this block, whose elements are numbered from `first`."""
     found = []
     for number, (elements, sides) in side_sets.items():
@@ -146,12 +140,11 @@ def _sides(block: Block, members: _Members, *, shell: bool) -> Iterator[Block]:
         if not 1 <= side <= count + 2 * shell:
             raise InputError(f"side set {number} has side {side} of {block.shape.name}")
         if side > 2 * shell:
-            yield block.face(
-                (side - 1 - 2 * shell + _ENDS.get(block.shape, 0)) % count, rows, number
-            )
+            face = (side - 1 - 2 * shell + _ENDS.get(block.shape, 0)) % count
+            yield block.face(face, rows, number)
 
 
-def _shells(flat: list[tuple[Block, _Members]], *, in_space: bool, by_cubit: bool) -> set[str]:
+def _shells(flat: _Marked, *, in_space: bool, by_cubit: bool) -> set[str]:
     """The types of flat element whose edges are numbered from 3. Writers differ on that."""
     flat, found = [(block, members) for block, members in flat if block.shape.faces], set()
     for kind, count in {block.kind: block.shape.corners for block, mine in flat if mine}.items():
@@ -161,18 +154,9 @@ def _shells(flat: list[tuple[Block, _Members]], *, in_space: bool, by_cubit: boo
             found.add(kind)
         elif min(used) > 2 and ("SHELL" in kind or (count == 3 and in_space)):
             # Either numbering fits, but a side set is likelier to be on the outside.
-            edges = Counter(
-                e for b, _ in flat for f in b.shape.faces for e in _edges(b.nodes[:, f])
-            )
-            plain, shell = (
-                all(
-                    edges[edge] == 1
-                    for block, members in alike
-                    for face in _sides(block, members, shell=shell)
-                    for edge in _edges(face.nodes)
-                )
-                for shell in (False, True)
-            )
+            edges = (block.nodes[:, face] for block, _ in flat for face in block.shape.faces)
+            cells_at = Counter(frozenset(edge) for rows in edges for edge in rows.tolist())
+            plain, shell = (_on_outside(alike, cells_at, shell=shell) for shell in (False, True))
             if plain == shell and not by_cubit:
                 warnings.warn(
                     f"it does not show whether the edges of its {kind} elements are numbered from "
@@ -184,5 +168,7 @@ def _shells(flat: list[tuple[Block, _Members]], *, in_space: bool, by_cubit: boo
     return found
 
 
-def _edges(ends: Integers) -> Iterator[frozenset[int]]:
-    return map(frozenset, ends.tolist())
+def _on_outside(chosen: _Marked, cells_at: Counter[frozenset[int]], *, shell: bool) -> bool:
+    """Whether, in this numbering, each edge in a side set of `chosen` belongs to only one cell."""
+    sides = (side for block, members in chosen for side in _sides(block, members, shell=shell))
+    return all(cells_at[frozenset(edge)] == 1 for side in sides for edge in side.nodes.tolist())

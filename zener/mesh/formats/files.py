@@ -1,10 +1,7 @@
 """What the readers share: limits, names, and the words for common faults."""
 
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,13 +49,6 @@ def as_utf8(data: bytes) -> bytes:
     if b"\0" in data and not wide_encoding(data):
         return data
     return re.sub(r"^\s*<\?xml.*?\?>", "", decode(data, "it")).replace("\xa0", " ").encode()
-
-
-@contextmanager
-def scratch(name: str) -> Iterator[Path]:
-    """A path for a copy of a file, as a library needs it."""
-    with TemporaryDirectory() as folder:
-        yield Path(folder, name)
 
 
 def text_of(characters: NDArray[np.generic]) -> str:

@@ -4,7 +4,7 @@ meshio fails on many fields, on families of no group, and on names that are not 
 """
 
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -13,7 +13,8 @@ import numpy as np
 
 from zener.errors import InputError, Notice
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Block, Contents, Integers, rows_by_value, warn_left_out
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Block, Contents, rows_by_value, warn_left_out
 from zener.mesh.formats.files import PARTITIONED, check_count, text_of
 
 _TYPES = {
@@ -50,7 +51,7 @@ def read(path: Path) -> Contents:
             warnings.warn("of its meshes at several times, the first is read", Notice, stacklevel=2)
         if other := set(step["MAI"]) - set(_SHAPES):
             raise InputError(f"it has cells of type {', '.join(other)}; mesh it without polyhedra")
-        warn_left_out(+Counter({what: len(step.get(key, ())) for key, what in _UNREAD.items()}))
+        warn_left_out({what: len(step.get(key, ())) for key, what in _UNREAD.items()})
         families = whole.get("FAS") or file.get(f"FAS/{names[0]}", {})
         of_cells, of_nodes = (_groups(families.get(kind, {})) for kind in ("ELEME", "NOEUD"))
         blocks = [

@@ -1,11 +1,12 @@
 """Medit's files. As text, meshio knows few of their keywords, and rounds to single precision."""
 
-import io
 import re
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import redirect_stderr, redirect_stdout
+from io import StringIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from meshio import medit
@@ -14,7 +15,7 @@ from zener.errors import InputError
 from zener.mesh import contents as shapes
 from zener.mesh.contents import Block, Contents, warn_left_out
 from zener.mesh.formats.decks.common import warn_if_cut
-from zener.mesh.formats.files import DAMAGED, scratch, unknown_cells
+from zener.mesh.formats.files import DAMAGED, unknown_cells
 from zener.mesh.formats.tags import add_tags
 from zener.text import decode
 
@@ -77,7 +78,8 @@ def _read_binary(data: bytes) -> Contents:
     if data[:4] not in (b"\1\0\0\0", b"\0\0\0\1"):
         raise InputError("it is not a binary Medit mesh, or it is truncated")
     # meshio goes by the last letter of the name, and prints what it skips.
-    with scratch("mesh.meshb") as copy, redirect_stdout(io.StringIO()) as out, redirect_stderr(out):
+    with TemporaryDirectory() as folder, redirect_stdout(StringIO()) as out, redirect_stderr(out):
+        copy = Path(folder, "mesh.meshb")
         copy.write_bytes(data)
         mesh = medit.read(str(copy))
     said = " ".join(re.sub(r"\x1b\[[\d;]*m", "", out.getvalue()).split())

@@ -10,18 +10,18 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError
 from zener.mesh import contents as shapes
-from zener.mesh.contents import ALL, Block, Contents, Integers, Shape
+from zener.mesh.arrays import Array, Integers
+from zener.mesh.contents import ALL, Block, Contents, Shape
 from zener.mesh.formats.files import DAMAGED, PARTITIONED
 from zener.text import decode, wide_encoding
 
-_Nodes: TypeAlias = tuple[Integers, NDArray[np.float64]]
+_Nodes: TypeAlias = tuple[Integers, Array]
 _Groups: TypeAlias = dict[tuple[int, int], list[int]]  # of each (dimension, entity)
 
 # The number of nodes of each of Gmsh's types, up to the fifth order.
@@ -125,14 +125,13 @@ class _Numbers:
     """The numbers of a section in turn. `order` is the byte order, or None for text."""
 
     def __init__(self, data: bytes, order: str | None, size_bytes: int) -> None:
-        self.order, self._data, self._position = order, data, 0
+        self.order, self._position = order, 0
+        self._data: Any = data if order else np.array(data.split(), dtype=float)
         self._types = {"int": "i4", "size": f"u{size_bytes}", "real": "f8"}
-        if order is None:
-            self._values = np.array(data.split(), dtype=float)
 
     def take(self, count: int, kind: str) -> np.ndarray:
         if self.order is None:
-            values = self._values[self._position : self._position + count]
+            values = self._data[self._position : self._position + count]
             self._position += count
         else:
             values = self.records(count, np.dtype(self.order + self._types[kind]))
@@ -157,19 +156,12 @@ class _Numbers:
 
     def rest(self) -> np.ndarray:
         """All the remaining integers."""
-        left = (
-            len(self._values) - self._position
-            if self.order is None
-            else (len(self._data) - self._position) // 4
-        )
-        return self.take(left, "int")
+        left = len(self._data) - self._position
+        return self.take(left // 4 if self.order else left, "int")
 
     def finish(self) -> None:
-        if (
-            len(self._values) > self._position
-            if self.order is None
-            else self._data[self._position :].strip()
-        ):
+        left = self._data[self._position :]
+        if len(left.strip() if self.order else left):
             raise ValueError("too many numbers")
 
 
@@ -220,9 +212,8 @@ def _elements_4(numbers: _Numbers, groups: _Groups, old: bool) -> Iterator[Block
     for _, entity, element_type, count in _runs(numbers, old):
         shape, width = _shape(element_type)
         rows = numbers.take(count * (width + 1), "int" if old else "size").reshape(count, width + 1)
-        yield Block(
-            shape, rows[:, 1:], [(g, ALL) for g in groups.get((shape.dimension, entity), [])]
-        )
+        physical = groups.get((shape.dimension, entity), [])
+        yield Block(shape, rows[:, 1:], [(group, ALL) for group in physical])
 
 
 def _tagged_points(numbers: _Numbers, count: int, width: int) -> _Nodes:

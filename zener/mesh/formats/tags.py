@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from zener.mesh.contents import Contents, Integers, Key, rows_by_value
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Contents, Key, rows_by_value
 
 # By the name of the array: the likeliest first, and those that are something else.
 _TAGS = ("physical", "medit:ref|nastran:ref|entityids", "mat", "region|domain|block|tag|mark")

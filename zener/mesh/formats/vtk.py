@@ -12,13 +12,15 @@ import warnings
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
 from zener.errors import InputError, Notice
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Block, Contents, Integers
-from zener.mesh.formats.files import PARTITIONED, as_utf8, check_count, scratch, unknown_cells
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Block, Contents
+from zener.mesh.formats.files import PARTITIONED, as_utf8, check_count, unknown_cells
 from zener.mesh.formats.tags import add_tags
 
 # The number of nodes of each of VTK's types. A Lagrange cell may have any number.
@@ -91,9 +93,10 @@ def _in_space(points: re.Match[bytes]) -> bytes:
 
 
 def _read(name: str, data: bytes) -> Contents:
-    with scratch(name) as copy:
+    with TemporaryDirectory() as folder:
+        copy, saved = Path(folder, name), Path(folder, "arrays")
         copy.write_bytes(data)
-        program, saved = Path(__file__).with_name("vtk_process.py"), copy.with_name("arrays")
+        program = Path(__file__).with_name("vtk_process.py")
         command = [sys.executable, "-P", str(program), str(copy), str(saved)]
         done = subprocess.run(command, capture_output=True, errors="replace", check=False)
         if done.returncode:

@@ -6,7 +6,7 @@ ignores offsets and the order of bytes, and knows few of the cells of a mixed to
 
 import re
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -18,19 +18,11 @@ import numpy as np
 
 from zener.errors import InputError, Notice
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Block, Contents, Integers, Key, warn_left_out
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Block, Contents, Key, warn_left_out
 from zener.mesh.formats.files import as_utf8, check_count, check_file, unknown_cells
 from zener.mesh.formats.tags import add_tags
 
-_SHAPES = {
-    "tri": shapes.TRIANGLE,
-    "qua": shapes.QUADRILATERAL,
-    "tet": shapes.TETRAHEDRON,
-    "pyr": shapes.PYRAMID,
-    "wed": shapes.PRISM,
-    "hex": shapes.HEXAHEDRON,
-    "edg": shapes.LINE,
-}
 _POLY = {
     ("polyvertex", 1): shapes.POINT,
     ("polyline", 2): shapes.LINE,
@@ -52,7 +44,7 @@ def read(path: Path) -> Contents:
     for series in root.findall(".//Grid[@CollectionType='Temporal']"):
         series[:] = series.findall("Grid")[:1]
     unread = {"Set": ".//Set", "include": ".//{*}include[@href]"}
-    warn_left_out(+Counter({f"<{k}> elements": len(root.findall(v)) for k, v in unread.items()}))
+    warn_left_out({f"<{tag}> elements": len(root.findall(at)) for tag, at in unread.items()})
     grids = [grid for grid in root.iter("Grid") if grid.find("Topology/DataItem") is not None]
     geometries = root.findall(".//Geometry[DataItem]")
     if not grids or not geometries:
@@ -123,7 +115,7 @@ def _blocks(topology: Element, values: np.ndarray) -> Iterator[Block]:
     runs = _mixed(values.ravel().tolist()) if kind == "mixed" else [(kind, width, values)]
     for kind, width, nodes in runs:
         width = width or _width(kind)
-        shape = _POLY.get((kind, width)) or _SHAPES.get(kind[:3])
+        shape = _POLY.get((kind, width)) or shapes.BY_PREFIX.get(kind[:3])
         if not shape or width < shape.corners:
             raise unknown_cells(kind, width)
         rows = np.reshape(nodes, (-1, width)).astype(np.int64) - int(topology.get("BaseOffset", 0))
@@ -134,8 +126,8 @@ def _blocks(topology: Element, values: np.ndarray) -> Iterator[Block]:
 
 def _width(kind: str) -> int:
     """The number of nodes that the name of a cell implies, or 0."""
-    count = re.search(r"_(\d+)$", kind)
-    return int(count[1]) if count else _SHAPES[kind[:3]].corners if kind[:3] in _SHAPES else 0
+    count, shape = re.search(r"_(\d+)$", kind), shapes.BY_PREFIX.get(kind[:3])
+    return int(count[1]) if count else shape.corners if shape else 0
 
 
 def _mixed(values: list[int]) -> list[tuple[str, int, Integers]]:

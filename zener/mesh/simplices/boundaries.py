@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice
-from zener.mesh.contents import Block, Contents, Integers, Key, NodeSet, warn_left_out
+from zener.mesh.arrays import Array, Integers, Mask
+from zener.mesh.contents import Block, Contents, Key, NodeSet, warn_left_out
 from zener.mesh.geometry import diameters
 from zener.mesh.simplices.checks import CLOSE
 from zener.mesh.simplices.splitting import Splitter
@@ -20,16 +20,15 @@ class Nodes:
     """The nodes of a file. Those that are corners of `cells` are the vertices, in order of tag."""
 
     def __init__(self, contents: Contents, cells: list[Block]) -> None:
-        self._tags, first, inverse = np.unique(
-            contents.tags, return_index=True, return_inverse=True
-        )
+        tags = contents.tags
+        self._tags, first, inverse = np.unique(tags, return_index=True, return_inverse=True)
         points = np.zeros((len(contents.points), 3))
         points[:, : contents.points.shape[1]] = contents.points
         self._points = points[first]
         same = np.isclose(self._points[inverse], points, 1e-12, 0, equal_nan=True).all(axis=1)
         if not same.all():
             raise InputError(
-                f"it puts node {_label(contents.tags[~same][0])} at two places; if it is several "
+                f"it puts node {_label(tags[~same][0])} at two places; if it is several "
                 "meshes in one file, join them in a mesher"
             )
         used = np.zeros(len(self._tags), dtype=bool)
@@ -47,11 +46,11 @@ class Nodes:
         """-1 for a node that is no vertex."""
         return self._vertex[self._rows(tags)]
 
-    def points_of(self, tags: Integers) -> NDArray[np.float64]:
+    def points_of(self, tags: Integers) -> Array:
         """With three coordinates."""
         return self._points[self._rows(tags)]
 
-    def optional(self, tags: Integers) -> NDArray[np.float64]:
+    def optional(self, tags: Integers) -> Array:
         """The points, and NaN for a node that an element leaves out, by a 0 in its place."""
         given = tags % 2**32 != 0
         given[~given] = np.isin(tags[~given], self._tags)
@@ -59,7 +58,7 @@ class Nodes:
         points[given] = _finite(self.points_of(tags[given]))
         return points
 
-    def mask(self, tags: Integers) -> NDArray[np.bool_]:
+    def mask(self, tags: Integers) -> Mask:
         """Which vertices have one of these tags, which need not all exist."""
         mask = np.zeros(len(self.vertices) + 1, dtype=bool)
         mask[self._vertex[np.isin(self._tags, tags)]] = True
@@ -80,7 +79,7 @@ class Nodes:
         return rows
 
 
-def _finite(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def _finite(points: Array) -> Array:
     if not (np.abs(points) < 1e100).all():
         raise InputError("it has a coordinate that is not a finite number")
     return points
@@ -97,10 +96,9 @@ def boundary_sets(
     d, outline = contents.dimension, facets.outline
     sets: dict[Key, list[Integers]] = defaultdict(list)
     mended, lost, left_out = Counter[Key](), Counter[Key](), Counter[str]()
+    lower = [block for block in contents.blocks if block.shape.dimension == d - 1]
     for width in (2, 3, 4):
-        blocks = [
-            b for b in contents.blocks if (b.shape.dimension, b.shape.corners) == (d - 1, width)
-        ]
+        blocks = [block for block in lower if block.shape.corners == width]
         if not blocks:
             continue
         tags = np.concatenate([block.corners for block in blocks])
@@ -127,21 +125,21 @@ def boundary_sets(
     for block in contents.blocks:
         if block.shape.dimension == 1 and d == 3:
             loose = nodes.vertices_of(block.corners).min(axis=1) < 0
-            left_out[block.kind or "lines off the cells"] += (
-                len(loose) if block.kind else loose.sum()
-            )
-    _report(contents.names_of(d - 1), +mended, +lost, +left_out)
+            count = len(loose) if block.kind else loose.sum()
+            left_out[block.kind or "lines off the cells"] += count
+    _report(contents.names_of(d - 1), +mended, +lost)
+    warn_left_out(left_out)
     return sets, list(_spanned(contents, nodes, splitter, outline))
 
 
-def _are_faces(corners: Integers, splitter: Splitter, table: Integers) -> NDArray[np.bool_]:
+def _are_faces(corners: Integers, splitter: Splitter, table: Integers) -> Mask:
     found = corners.min(axis=1) >= 0
     simplices, rows = splitter.faces(corners[found])
     found[np.flatnonzero(found)[rows[~among(simplices, table)]]] = False
     return found
 
 
-def _nearest(nodes: Nodes, faces: NDArray[np.float64]) -> Integers:
+def _nearest(nodes: Nodes, faces: Array) -> Integers:
     """The vertex at each corner, or -1 if there is none, or one on either side of a cut."""
     faces = np.nan_to_num(faces).clip(-1e100, 1e100)
     distances, vertices = search_tree(nodes.vertices).query(faces, k=2)
@@ -149,9 +147,7 @@ def _nearest(nodes: Nodes, faces: NDArray[np.float64]) -> Integers:
     return np.where(close[..., 0] & ~close[..., 1], vertices[..., 0], -1)
 
 
-def _report(
-    names: dict[int, str], mended: Counter[Key], lost: Counter[Key], left_out: Counter[str]
-) -> None:
+def _report(names: dict[int, str], mended: Counter[Key], lost: Counter[Key]) -> None:
     def listing(counts: Counter[Key]) -> str:
         known: dict[Key, str] = dict(names.items())
         return ", ".join(f"{n:,} of boundary {known.get(key, key)!r}" for key, n in counts.items())
@@ -165,7 +161,6 @@ def _report(
             "mesh them together with the solid",
             stacklevel=2,
         )
-    warn_left_out(left_out)
 
 
 def _spanned(
@@ -177,11 +172,10 @@ def _spanned(
     outside = np.zeros(len(nodes.vertices), dtype=bool)
     outside[outline] = True
     by_width = defaultdict(list)
-    for block in contents.blocks:
-        if block.shape.dimension == contents.dimension:
-            corners = nodes.vertices_of(block.corners)
-            for face in block.shape.faces:
-                by_width[len(face)].append(corners[outside[corners[:, face]].all(axis=1)][:, face])
+    for block in contents.cell_blocks:
+        corners = nodes.vertices_of(block.corners)
+        for face in block.shape.faces:
+            by_width[len(face)].append(corners[outside[corners[:, face]].all(axis=1)][:, face])
     candidates = []
     for faces in map(np.concatenate, by_width.values()):
         simplices, rows = splitter.faces(faces)

@@ -7,11 +7,11 @@ import warnings
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.bulges import Bulges
-from zener.mesh.contents import MOST_CELLS, Block, Contents, Integers, Key, Shape
+from zener.mesh.contents import MOST_CELLS, Block, Contents, Key, Shape
 from zener.mesh.geometry import spelled
 from zener.mesh.intent import Intent
 from zener.mesh.parts import Names
@@ -38,7 +38,7 @@ def triangulate(
             "it has no cells of two or three dimensions"
             + (advice if contents.omits_cells else "; if it should, it is truncated")
         )
-    blocks = [block for block in contents.blocks if block.shape.dimension == d]
+    blocks = contents.cell_blocks
     count = sum(len(b.nodes) * _SIMPLICES.get((d, b.shape.corners), 1) for b in blocks)
     if count > MOST_CELLS:
         raise InputError(f"it has {count:,} cells as simplices, and the limit is {MOST_CELLS:,}")
@@ -81,11 +81,12 @@ def triangulate(
 
 
 def _merge(nodes: Nodes, blocks: list[Block]) -> None:
+    """Join the vertices that coincide. Each face is padded to four corners, to make one array."""
     faces = [b.corners[:, [*face, face[0], face[0]][:4]] for b in blocks for face in b.shape.faces]
     nodes.join(coincident(nodes.vertices, nodes.vertices_of(np.concatenate(faces))))
 
 
-def _axes(vertices: NDArray[np.float64], contents: Contents) -> list[int]:
+def _axes(vertices: Array, contents: Contents) -> list[int]:
     """The coordinates that the problem has."""
     if contents.dimension == 3:
         return [0, 1, 2]
@@ -133,7 +134,7 @@ def _cells(
     return np.concatenate(cells), regions, split
 
 
-def _warn_of_copies(vertices: NDArray[np.float64], cells: Integers, lots: list[Integers]) -> None:
+def _warn_of_copies(vertices: Array, cells: Integers, lots: list[Integers]) -> None:
     copies = np.concatenate([lot[1:][np.diff(lot) == 0] for lot in map(np.sort, lots)])
     if len(copies):
         warnings.warn(

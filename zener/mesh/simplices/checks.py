@@ -4,13 +4,12 @@ import warnings
 from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from zener.errors import InputError
-from zener.mesh.contents import Integers
+from zener.mesh.arrays import Array, Indices, Integers
 from zener.mesh.geometry import diameters, nearest_points, signed_volumes, spelled
 from zener.mesh.simplices.tables import Facets
 from zener.mesh.trees import search_tree
@@ -18,7 +17,7 @@ from zener.mesh.trees import search_tree
 CLOSE = 1e-3  # of the size of the cells there; a file may give a coordinate only five digits
 
 
-def check_cells(vertices: NDArray[np.float64], cells: Integers, facets: Facets) -> None:
+def check_cells(vertices: Array, cells: Integers, facets: Facets) -> None:
     """Refuse flat, overlapping and inverted cells, and warn where the solid is cut."""
     d, corners = vertices.shape[1], vertices[cells]
     volumes = signed_volumes(corners)
@@ -71,7 +70,7 @@ def check_cells(vertices: NDArray[np.float64], cells: Integers, facets: Facets) 
         )
 
 
-def coincident(vertices: NDArray[np.float64], polygons: Integers) -> Integers:
+def coincident(vertices: Array, polygons: Integers) -> Integers:
     """For each vertex, the first that is at its place. Only the corners of `polygons` count."""
     ends = np.roll(polygons, 1, axis=1)
     lengths = np.linalg.norm(vertices[polygons] - vertices[ends], axis=2)
@@ -91,9 +90,7 @@ def coincident(vertices: NDArray[np.float64], polygons: Integers) -> Integers:
     return np.unique(group, return_index=True)[1][group]
 
 
-def _unmatched(
-    facets: NDArray[np.float64], places: Integers, tolerance: NDArray[np.float64]
-) -> NDArray[np.intp]:
+def _unmatched(facets: Array, places: Integers, tolerance: Array) -> Indices:
     """The exterior facets whose centre is on another, which is not the other side of a crack."""
     centres = facets.mean(axis=1)
     radii = np.linalg.norm(facets - centres[:, None], axis=2).max(axis=1)
@@ -111,9 +108,7 @@ def _unmatched(
     return np.unique(np.concatenate(found))
 
 
-def _pairs(
-    tree: KDTree, points: NDArray[np.float64], radii: NDArray[np.float64]
-) -> tuple[Integers, Integers]:
+def _pairs(tree: KDTree, points: Array, radii: Array) -> tuple[Integers, Integers]:
     lists = tree.query_ball_point(points, radii, return_sorted=False)
     first = np.repeat(np.arange(len(points)), np.fromiter(map(len, lists), int))
     return first, np.fromiter(chain.from_iterable(lists), int)

@@ -12,10 +12,10 @@ from typing import TypeAlias
 import numpy as np
 
 from zener.mesh import contents as shapes
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.bulges import Bulges, edge_keys, edges
-from zener.mesh.contents import Block, Integers, Shape
+from zener.mesh.contents import Block, Shape
 from zener.mesh.geometry import spelled
-from zener.mesh.maps import Array
 from zener.mesh.simplices.boundaries import Nodes
 from zener.mesh.simplices.midsides import edge_offsets, is_straight, last_digits
 
@@ -133,10 +133,8 @@ def _lift(
 ) -> Array:
     """From a point of each straight quadrilateral or hexahedron to its image in the curved one."""
     cube = _CUBE[: cells.shape[1], : 2 if cells.shape[1] == 4 else 3]
-    corners, places = (
-        vertices[cells] - points[:, None],
-        np.full((len(cells), 1, cube.shape[1]), 0.5),
-    )
+    corners = vertices[cells] - points[:, None]
+    places = np.full((len(cells), 1, cube.shape[1]), 0.5)
     for _ in range(6):  # Gauss and Newton's method
         factors = np.where(cube, places, 1 - places)
         weights = factors.prod(axis=2)[:, None]

@@ -6,8 +6,8 @@ import numpy as np
 
 from zener.errors import Notice
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Integers, Shape
-from zener.mesh.maps import Array
+from zener.mesh.arrays import Array, Integers
+from zener.mesh.contents import Shape
 
 # The order in which the edges have their nodes, after the corners. Converters often keep the order
 # of another format, so zener takes the one that fits the coordinates, whatever the format is.

@@ -7,7 +7,8 @@ from itertools import count
 import numpy as np
 
 from zener.errors import InputError
-from zener.mesh.contents import Integers, Key, NodeSet
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Key, NodeSet
 
 
 def numbered(

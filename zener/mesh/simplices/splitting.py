@@ -7,10 +7,10 @@ had to take its other diagonal, or that cone has a poor cell, the cone is from t
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError
-from zener.mesh.contents import QUADRILATERAL, TETRAHEDRON, Integers, Shape
+from zener.mesh.arrays import Array, Indices, Integers, Mask
+from zener.mesh.contents import QUADRILATERAL, TETRAHEDRON, Shape
 from zener.mesh.geometry import diameters, signed_volumes, spelled
 from zener.mesh.simplices.tables import among
 
@@ -22,7 +22,7 @@ _AT_ONCE = 50_000  # cells, to bound the memory
 class Splitter:
     """Splits the cells and faces of one mesh. `vertices` grows by the centres that it needs."""
 
-    def __init__(self, vertices: NDArray[np.float64], cells: dict[Shape, Integers]) -> None:
+    def __init__(self, vertices: Array, cells: dict[Shape, Integers]) -> None:
         self.vertices = vertices
         # A quadrilateral that meets two triangles must be split as they are.
         edges = [np.empty((0, 2), int)]
@@ -33,7 +33,7 @@ class Splitter:
                 edges.append(ends[triangular].reshape(-1, 2))
         self._edges = np.concatenate(edges)
 
-    def faces(self, corners: Integers) -> tuple[Integers, NDArray[np.intp]]:
+    def faces(self, corners: Integers) -> tuple[Integers, Indices]:
         """Segments, triangles or quadrilaterals as simplices, and the row that each came from."""
         if corners.shape[1] < 4:
             return corners, np.arange(len(corners))
@@ -41,7 +41,7 @@ class Splitter:
         real = _distinct(halves)
         return halves[real], np.nonzero(real)[0]
 
-    def cells(self, shape: Shape, corners: Integers) -> tuple[Integers, NDArray[np.intp]]:
+    def cells(self, shape: Shape, corners: Integers) -> tuple[Integers, Indices]:
         """The simplices, in the order of the rows that they came from, and those rows."""
         if shape.corners == shape.dimension + 1:
             return corners, np.arange(len(corners))
@@ -86,7 +86,7 @@ class Splitter:
         return corners[np.arange(len(corners))[:, None, None], _HALVES[other.astype(int)]]
 
     def _cones(
-        self, corners: Integers, surface: Integers, at_apex: NDArray[np.bool_]
+        self, corners: Integers, surface: Integers, at_apex: Mask
     ) -> tuple[Integers, Integers]:
         """The tetrahedra, and how many each cell has. `at_apex` is of each triangle's face."""
         apex, real = corners.min(axis=1), _distinct(surface)
@@ -111,19 +111,17 @@ class Splitter:
             )
 
 
-def _distinct(triangles: Integers) -> NDArray[np.bool_]:
+def _distinct(triangles: Integers) -> Mask:
     """A hexahedron with a node repeated is a prism, say, and some of its triangles are none."""
     return (triangles != np.roll(triangles, 1, axis=-1)).all(axis=-1)
 
 
-def _fatness(triangles: NDArray[np.float64], normal: NDArray[np.float64]) -> NDArray[np.float64]:
+def _fatness(triangles: Array, normal: Array) -> Array:
     area = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
     return (area * normal).sum(axis=1) / np.maximum(diameters(triangles) ** 2, 1e-300)
 
 
-def _least_share(
-    triangles: NDArray[np.float64], apex: NDArray[np.float64], used: NDArray[np.bool_]
-) -> NDArray[np.float64]:
+def _least_share(triangles: Array, apex: Array, used: Mask) -> Array:
     """Of the volume of each cone, that its smallest tetrahedron has; 0 if it has no volume."""
     volumes = np.linalg.det(triangles - apex[:, None, None]) * used
     whole = volumes.sum(axis=1, keepdims=True)

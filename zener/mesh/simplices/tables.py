@@ -1,9 +1,8 @@
 """Sorting and searching rows of vertex numbers, many times faster than `np.unique(axis=0)`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from zener.mesh.contents import Integers
+from zener.mesh.arrays import Integers, Mask
 from zener.mesh.geometry import sides
 
 
@@ -17,7 +16,7 @@ def row_keys(rows: Integers) -> Integers:
     return keys
 
 
-def among(rows: Integers, table: Integers) -> NDArray[np.bool_]:
+def among(rows: Integers, table: Integers) -> Mask:
     """Which rows are in `table`, with their numbers in any order. A row with a -1 is not."""
     table = table[np.isin(table, rows).all(axis=1)]
     keys = row_keys(np.sort(np.concatenate([rows, table])) + 1)

@@ -9,14 +9,15 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from zener.errors import InputError, Notice
-from zener.mesh.contents import ALL, LINE, Block, Contents, Integers, warn_left_out
+from zener.mesh.arrays import Array, Indices, Integers
+from zener.mesh.contents import ALL, LINE, Block, Contents, warn_left_out
 from zener.mesh.formats.decks import common
 from zener.mesh.formats.decks.keywords import (
     GENERATORS,
@@ -70,15 +71,12 @@ def read(path: Path) -> Contents:
     # Any other keyword marks the end of the elements, and a cut may fall within this one.
     if "ELEMENT".startswith(keywords[-1].name) and not model.left_out.total():
         common.warn_if_cut(contents)
-    warn_left_out(+model.left_out)
+    warn_left_out(model.left_out)
     return contents
 
 
 def _until(stream: Iterator[Keyword], end: str) -> Iterator[Keyword]:
-    for keyword in stream:
-        if keyword.name == end:
-            return
-        yield keyword
+    return takewhile(lambda keyword: keyword.name != end, stream)
 
 
 @dataclass
@@ -88,6 +86,9 @@ class _Set:
     instance: str
     name: str
     members: list[tuple[Integers, str]] = field(default_factory=list)
+
+    def add(self, *lots: Integers) -> None:
+        self.members += [(labels, "") for labels in lots]
 
     def labels(self) -> Integers:
         return np.unique(np.concatenate([np.empty(0, int), *(lot for lot, _ in self.members)]))
@@ -100,9 +101,10 @@ class _Model:
         self.left_out = Counter[str]()
         self._by_meshio, self._instance = by_meshio, ""
         self._offsets, self._count = {"": 0}, 0
+        self._instances: dict[str, str] = {}  # the names of those with elements, by folded case
         self._system = np.zeros(3), np.eye(3)
         self._tags: list[Integers] = []
-        self._points: list[NDArray[np.float64]] = []
+        self._points: list[Array] = []
         self._elements: dict[str, list[Integers]] = defaultdict(list)  # label and nodes, by type
         self._sets: dict[str, dict[tuple[str, str], _Set]] = defaultdict(dict)
         self._sections: list[tuple[Integers, str]] = []  # the elements of each, and its thickness
@@ -168,8 +170,8 @@ class _Model:
             if shape is LINE and block.nodes.shape[1] == 3 and not self._by_meshio:
                 block.nodes = block.nodes[:, [0, 2, 1]]
             block.sets = [(key, _rows(labels, members)) for key, members in element_sets.items()]
-            for instance in self._instances() if len(self._offsets) > 2 else []:
-                mine = labels // _INSTANCE == self._offsets[instance.casefold()] // _INSTANCE
+            for key, instance in self._instances.items() if len(self._offsets) > 2 else ():
+                mine = labels // _INSTANCE == self._offsets[key] // _INSTANCE
                 block.sets.append((instance, np.flatnonzero(mine)))
             block.sets = [(key, rows) for key, rows in block.sets if len(block.nodes[rows])]
             contents.blocks.append(block)
@@ -182,9 +184,6 @@ class _Model:
         for name, group in (self._public("NODES") | self._public("NSET")).items():
             contents.node_sets.append((None, name, group.labels()))
         return contents
-
-    def _instances(self) -> list[str]:
-        return [group.name for group in self._sets["INSTANCE"].values()]
 
     def _public(self, kind: str) -> dict[str, _Set]:
         """A set of a part has its own name, for all instances, and INSTANCE.NAME for each."""
@@ -229,9 +228,7 @@ class _Model:
         self._tags.append(table[:, 0].astype(np.int64) + self._offset(self._instance))
         self._points.append(self._system[0] + common.cartesian(points, system) @ self._system[1])
         if "NSET" in keyword.options:
-            self._set("NSET", keyword.option("NSET"), self._instance).members += [
-                (self._tags[-1], "")
-            ]
+            self._set("NSET", keyword.option("NSET"), self._instance).add(self._tags[-1])
 
     def _add_elements(self, keyword: Keyword) -> None:
         name = in_full(keyword.option("TYPE"), ())
@@ -250,11 +247,9 @@ class _Model:
         self._count += len(table)
         check_count(self._count)
         if self._instance:
-            self._set("INSTANCE", self._instance, "")
+            self._instances.setdefault(self._instance.casefold(), self._instance)
         if "ELSET" in keyword.options:
-            self._set("ELSET", keyword.option("ELSET"), self._instance).members += [
-                (table[:, 0], "")
-            ]
+            self._set("ELSET", keyword.option("ELSET"), self._instance).add(table[:, 0])
 
     def _add_set(self, keyword: Keyword) -> None:
         kind, options = keyword.name, keyword.options
@@ -273,13 +268,13 @@ class _Model:
             words = [word for row in keyword.words() for word in row if word]
             lots = [np.array([w for w in words if w.isdecimal()], dtype=np.int64) + offset]
             lots += [self._named(kind, word, instance) for word in words if not word.isdecimal()]
-        self._set(kind, keyword.option(kind), self._instance).members += [(lot, "") for lot in lots]
+        self._set(kind, keyword.option(kind), self._instance).add(*lots)
 
     def _add_section(self, keyword: Keyword) -> None:
         members = self._named("ELSET", keyword.options["ELSET"], self._instance)
         self._sections.append((members, next(iter(keyword.words()), [""])[0]))
         if "MATERIAL" in keyword.options:
-            self._set("MATERIAL", keyword.options["MATERIAL"], "").members.append((members, ""))
+            self._set("MATERIAL", keyword.options["MATERIAL"], "").add(members)
 
     def _add_surface(self, keyword: Keyword) -> None:
         kind = in_full(keyword.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
@@ -295,21 +290,20 @@ class _Model:
         surface.members += [(np.concatenate(parts), face) for face, parts in lots.items()]
 
 
-def _rows(labels: Integers, members: Integers) -> NDArray[np.intp]:
+def _rows(labels: Integers, members: Integers) -> Indices:
     """Where those of `members` that are among the sorted `labels` stand."""
     rows = np.searchsorted(labels, members).clip(max=len(labels) - 1)
     return rows[labels[rows] == members] if len(labels) else rows[:0]
 
 
-def _faces(block: Block, rows: NDArray[np.intp], face: str, key: str, d: int) -> list[Block]:
+def _faces(block: Block, rows: Indices, face: str, key: str, d: int) -> list[Block]:
     """With no face named, a surface has all those that turn out to be free."""
     count = len(block.shape.faces)
     if block.shape.dimension < d:
         return [] if face.startswith("E") else [Block(block.shape, block.nodes[rows], [(key, ALL)])]
     if face in ("SPOS", "SNEG"):
         return []
-    if face and not (
-        re.fullmatch(r"[SE]\d" if d == 2 else r"S\d", face) and 1 <= int(face[1]) <= count
-    ):
+    known = re.fullmatch(r"[SE]\d" if d == 2 else r"S\d", face) and 1 <= int(face[1]) <= count
+    if face and not known:
         raise InputError(f"the surface {key} has face {face} of {block.shape.name}")
     return [block.face(n, rows, key) for n in ([int(face[1]) - 1] if face else range(count))]

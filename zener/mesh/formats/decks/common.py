@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError
+from zener.mesh.arrays import Array
 from zener.mesh.contents import LARGEST_FILE, Contents
 from zener.mesh.formats.files import check_file
 from zener.text import decode
@@ -21,9 +21,8 @@ _MOST_INCLUDES = 10_000
 def leave_out_fluids(contents: Contents, left_out: Counter[str]) -> None:
     """Beside a solid they are no part of it. Alone, they can only be meant as its mesh."""
     fluids = [block for block in contents.blocks if block.kind == FLUID]
-    others, d = [block for block in contents.blocks if block.kind != FLUID], contents.dimension
-    if any(block.shape.dimension == d for block in others):
-        contents.blocks = others
+    if any(block.kind != FLUID for block in contents.cell_blocks):
+        contents.blocks = [block for block in contents.blocks if block.kind != FLUID]
         left_out[FLUID] += sum(len(block.nodes) for block in fluids)
     elif fluids:
         warnings.warn(f"its cells are all {FLUID}, and are taken for a solid", stacklevel=2)
@@ -57,11 +56,7 @@ def thickness(sections: Iterable[str]) -> float | None:
 
 def warn_if_cut(contents: Contents) -> None:
     """For a file with no mark at its end, which may have lost its last elements."""
-    used = [
-        block.nodes.ravel()
-        for block in contents.blocks
-        if block.shape.dimension == contents.dimension
-    ]
+    used = [block.nodes.ravel() for block in contents.cell_blocks]
     if used and (loose := np.count_nonzero(~np.isin(contents.tags, np.concatenate(used)))):
         message = f"it has no mark at its end, and {loose:,} nodes in no cell; is it truncated?"
         warnings.warn(message, stacklevel=2)
@@ -105,7 +100,7 @@ def _find(name: str, folders: list[Path]) -> Path:
     return next(filter(Path.is_file, exact), None) or next(beside, exact[0])
 
 
-def cartesian(points: NDArray[np.float64], system: str) -> NDArray[np.float64]:
+def cartesian(points: Array, system: str) -> Array:
     """From "C", (r, θ, z), or "S", (r, θ from the z axis, φ), in degrees. Others stay."""
     r, theta, third = points[:, 0], np.radians(points[:, 1]), points[:, 2]
     if system == "S":
@@ -115,7 +110,7 @@ def cartesian(points: NDArray[np.float64], system: str) -> NDArray[np.float64]:
     return points
 
 
-def axes(first: NDArray[np.float64], towards_second: NDArray[np.float64]) -> NDArray[np.float64]:
+def axes(first: Array, towards_second: Array) -> Array:
     """Three orthonormal rows."""
     third = np.cross(first, towards_second)
     if not third.any():

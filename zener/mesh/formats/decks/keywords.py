@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Integers, Shape
+from zener.mesh.arrays import Array, Integers
+from zener.mesh.contents import Shape
 from zener.mesh.formats.decks.common import FLUID, axes, text_with_includes
 
 # The keywords that are read, each with the parameters that are understood or change no mesh.
@@ -105,7 +105,7 @@ class Keyword:
         """The fields of each line, where a blank is 0."""
         return [[self._number(word) for word in row] for row in self.words()]
 
-    def nodes(self) -> NDArray[np.float64]:
+    def nodes(self) -> Array:
         """The label and three coordinates of each node. The cosines of a normal may follow."""
         rows = self.numbers()
         for row in rows:
@@ -132,7 +132,7 @@ class Keyword:
             )
         return np.array(words, dtype=np.int64).reshape(-1, nodes + 1)
 
-    def system(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def system(self) -> tuple[Array, Array]:
         """The origin and the axes of a *System."""
         rows = self.numbers()
         origin, on_x = np.reshape([*(rows[0] if rows else []), *[0.0] * 6][:6], (2, 3))
@@ -153,9 +153,8 @@ class Keyword:
 
 def _fields(line: str) -> list[str]:
     """Some writers put only blanks between numbers."""
-    return (
-        line.split() if "," not in line and re.fullmatch(r"[-+.\deE\s]+", line) else line.split(",")
-    )
+    only_blanks = "," not in line and re.fullmatch(r"[-+.\deE\s]+", line)
+    return line.split() if only_blanks else line.split(",")
 
 
 def read_keywords(path: Path) -> list[Keyword]:

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError
 from zener.mesh import contents as shapes
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.contents import ALL, Block, Contents, warn_left_out
 from zener.mesh.formats.decks import common
 from zener.mesh.formats.decks.cards import Cards, read_cards
@@ -90,14 +90,14 @@ def read(path: Path) -> Contents:
         sections = [*cards.get("PSHELL", []), *cards.get("PPLANE", [])]
         used = (f[2] for f in sections if 2 in _dimensions(contents, int(f[0])))
         contents.thickness = common.thickness(used)
-    warn_left_out(+left_out)
+    warn_left_out(left_out)
     return contents
 
 
-def _points(cards: Cards) -> NDArray[np.float64]:
+def _points(cards: Cards) -> Array:
     systems = {int(f[0]): (kind, f) for kind in "RCS" for f in cards.get(f"CORD2{kind}", [])}
 
-    def placed(points: NDArray[np.float64], number: int, depth: int = 0) -> NDArray[np.float64]:
+    def placed(points: Array, number: int, depth: int = 0) -> Array:
         if not number:
             return points
         if number not in systems or depth > len(systems):
@@ -144,7 +144,7 @@ def _dimensions(contents: Contents, number: int) -> set[int]:
     return {block.shape.dimension for block in contents.blocks if (number, ALL) in block.sets}
 
 
-def _among(tags: shapes.Integers, fields: list[str]) -> shapes.Integers:
+def _among(tags: Integers, fields: list[str]) -> Integers:
     """The tags that a list such as 1, 5 THRU 9 BY 2 names."""
     found = [np.empty(0, np.int64)]
     for low, high, step in re.findall(r"(\d+)(?: +THRU +(\d+)(?: +BY +(\d+))?)?", " ".join(fields)):
