@@ -1,4 +1,4 @@
-"""Meshes of first order whose boundary stands for a curve: bending it, or warning of it."""
+"""Bending a first-order mesh whose boundary approximates a curve, and a warning if it is not."""
 
 import warnings
 from collections.abc import Sequence
@@ -30,27 +30,28 @@ def bend(mesh: MeshGeometry) -> MeshGeometry:
     parts.check_mesh(mesh)
     if CellMaps(mesh).degree > 1:
         return mesh
-    from zener.mesh.smoothing import smoothed  # noqa: PLC0415  (SciPy is slow to import)
+    from zener.mesh.smoothing import curved_edges  # noqa: PLC0415  (SciPy is slow to import)
 
     marks = [parts.marked_cells(mesh, number) for number in parts.region_names(mesh)]
     regions = [mesh.comm.gather(marked) for marked in marks]
     mine, vertices, cells = _gathered(mesh)
-    bulges, held = Bulges(), np.empty(0)
+    bulges, less_bent = Bulges(), np.empty(0)
     if mesh.comm.rank == 0:
-        bulges, held = smoothed(vertices, cells, [np.concatenate(lots) for lots in regions])
-    bulges, held = mesh.comm.bcast((bulges, held))
-    if len(held):
+        bulges, less_bent = curved_edges(vertices, cells, [*map(np.concatenate, regions)])
+    bulges, less_bent = mesh.comm.bcast((bulges, less_bent))
+    if len(less_bent):
+        place = spelled(np.array(min(less_bent.tolist())))
         warnings.warn(
-            f"{len(held):,} cells, as at {spelled(np.array(min(held.tolist())))}, would collapse "
-            "if the boundary were bent in full, so it is bent less there, and the stress is less "
-            "accurate. Use smaller cells there, each with only one facet on the boundary",
+            f"{len(less_bent):,} cells, as at {place}, would collapse if the boundary were bent in "
+            "full, so it is bent less there, and the stress is less accurate. Use smaller cells "
+            "there, each with only one facet on the boundary",
             stacklevel=2,
         )
     return bulges.applied(mesh, mine) if bulges else mesh
 
 
 def warn_if_faceted(mesh: MeshGeometry, points: Sequence[Sequence[float]], what: str) -> None:
-    """Of a stress that is read within half a facet of a polygon that stands for a curve.
+    """Warn if a stress is read within half a facet of a polygon that approximates a curve.
 
     `what` names the result at any of `points`. Collective.
     """
@@ -74,6 +75,7 @@ def warn_if_faceted(mesh: MeshGeometry, points: Sequence[Sequence[float]], what:
 
 
 def _faceted_facets(mesh: MeshGeometry) -> Array:
+    """The corners of the straight facets that seem to approximate a curve. Collective."""
     maps, d = CellMaps(mesh), mesh.geometric_dimension
     cell, side = np.nonzero(parts.exterior_facets(mesh))
     outline = maps.vertices[cell[:, None], sides(d)[side]]

@@ -24,7 +24,7 @@ def edge_keys(ends: Integers) -> Integers:
 
 @dataclass(frozen=True)
 class Bulges:
-    """The `offsets` of the edges that have these sorted `keys`. All other edges are straight."""
+    """The `offsets` of the middles of the edges with these sorted `keys`. Others are straight."""
 
     keys: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     offsets: Array = field(default_factory=lambda: np.empty((0, 1)))
@@ -33,7 +33,7 @@ class Bulges:
         return bool(self.offsets.any())
 
     def extended(self, ends: Integers, offsets: Array) -> Self:
-        """With those of these edges that it lacks. One that comes several times has their mean."""
+        """A copy with those of these edges that it lacks. A repeated edge gets its mean offset."""
         new = ~self.has(ends)
         keys, inverse = np.unique(np.r_[self.keys, edge_keys(ends[new])], return_inverse=True)
         rows = np.vstack([self.offsets.reshape(-1, offsets.shape[-1]), offsets[new]])
@@ -54,19 +54,19 @@ class Bulges:
         return offsets
 
     def curved(self, simplices: Integers) -> np.ndarray:
-        """Which of these have a curved edge."""
+        """Which of these simplices have a curved edge."""
         keys = self.keys[self.offsets.any(axis=1)]
         pairs = edges(simplices.shape[1])
         return np.any([np.isin(edge_keys(simplices[:, ends]), keys) for ends in pairs], axis=0)
 
     def points(self, vertices: Array, simplices: Integers, places: Array) -> Array:
-        """Where these barycentric places of each simplex are: (simplices, places, d)."""
+        """The points with these barycentric coordinates in each simplex: (simplices, places, d)."""
         ends = edges(simplices.shape[1])
         bubbles = 4 * places[:, ends].prod(axis=2)
         return places @ vertices[simplices] + bubbles @ self.at(simplices[:, ends])
 
     def tangents(self, vertices: Array, simplices: Integers, places: Array) -> Array:
-        """What becomes of the edges from the first corner: (simplices, places, edges, d)."""
+        """The derivatives along the edges from the first corner: (simplices, places, edges, d)."""
         unit = np.eye(simplices.shape[1])
         corners = vertices[simplices] - vertices[simplices[:, :1]]
         first, second = (ends := edges(len(unit))).T
@@ -88,7 +88,7 @@ class Bulges:
         return measures
 
     def applied(self, mesh: MeshGeometry, cells: Integers) -> MeshGeometry:
-        """A straight mesh with these edges. `cells` numbers its vertices, also in the halo."""
+        """The straight `mesh` with these edges curved. `cells`, with the halo, number vertices."""
         straight, space = mesh.coordinates, VectorFunctionSpace(mesh, "CG", 2)
         corners = straight.dat.data_ro_with_halos[straight.cell_node_map().values_with_halo]
         ends, coordinates = edges(cells.shape[1]), Function(space)

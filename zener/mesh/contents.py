@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from zener.mesh.arrays import Array, Indices, Integers
 
-Key: TypeAlias = int | str  # of a set, which has a number or else a name
+Key: TypeAlias = int | str  # identifies a set: its number, or else its name
 Rows: TypeAlias = Indices | slice
 NodeSet: TypeAlias = tuple[int | None, str, Integers]  # a number, a name, and the members
 
@@ -21,7 +21,7 @@ MOST_CELLS = 20_000_000
 
 @dataclass(frozen=True)
 class Shape:
-    """A kind of element. Its faces all turn the same way, and are in Abaqus's order."""
+    """A kind of element. Its faces all have the same orientation, and are in Abaqus's order."""
 
     name: str
     dimension: int
@@ -50,7 +50,7 @@ class Block:
     shape: Shape
     nodes: Integers
     sets: list[tuple[Key, Rows]] = field(default_factory=list)
-    kind: str = ""  # what the file takes them for, if it says, such as "shells"
+    kind: str = ""  # the element formulation, such as "shells", if the file states one
 
     @property
     def corners(self) -> Integers:
@@ -58,7 +58,7 @@ class Block:
         return self.nodes[:, : self.shape.corners]
 
     def face(self, number: int, rows: Rows, key: Key) -> "Block":
-        """That face of some of the elements, as members of a set."""
+        """The face with this number of the elements in `rows`, as a block in the set `key`."""
         corners = self.shape.faces[number]
         shape = (LINE, TRIANGLE, QUADRILATERAL)[len(corners) - 2]
         return Block(shape, self.nodes[rows][:, corners], [(key, ALL)])
@@ -75,16 +75,16 @@ class Contents:
     node_sets: list[NodeSet] = field(default_factory=list)
     repeats_cells: bool = False  # whether the format lists a cell once for each of its sets
     omits_cells: bool = False  # whether it leaves out the cells that are in no set, as Gmsh does
-    thickness: float | None = None  # of a 2D mesh, if it says
+    thickness: float | None = None  # of a 2D mesh, if the file states one
 
     @property
     def dimension(self) -> int:
-        """That of the highest elements."""
+        """The highest dimension of its elements."""
         return max((block.shape.dimension for block in self.blocks if len(block.nodes)), default=0)
 
     @property
     def cell_blocks(self) -> list[Block]:
-        """The blocks of that dimension."""
+        """The blocks of the highest dimension."""
         dimension = self.dimension
         return [block for block in self.blocks if block.shape.dimension == dimension]
 
@@ -94,7 +94,7 @@ class Contents:
 
 
 def rows_by_value(values: NDArray[np.integer]) -> dict[int, Indices]:
-    """Where each value stands."""
+    """The positions at which each distinct value occurs."""
     order = np.argsort(values, kind="stable")
     distinct, starts = np.unique(values[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, starts)[1:], strict=True))

@@ -1,4 +1,4 @@
-"""Where a condition holds, beside the whole cells or facets that their centres give it."""
+"""The exact part of a mesh where a condition holds, compared with the whole cells it selects."""
 
 import warnings
 
@@ -11,17 +11,23 @@ from zener.mesh.arrays import Mask
 from zener.mesh.fields import Fields, Simplices
 from zener.mesh.pieces import COMPARISONS, Pieces, cut, switches
 
-_MARGIN = 0.0101  # of a cell or of the body: so much is a user's allowance for round-off
-_WIDE, _DROPPED = 0.06, 0.2  # of the body, and of the size: a margin beyond either is doubtful
-_SAG = 0.15  # of a size: the most by which a mesh that follows a curve is taken to miss it
+# Users leave a margin for round-off, as in y > 0.999. Up to this fraction of a cell or of the body,
+# it is taken to be no more than that.
+_MARGIN = 0.0101
+# A margin is doubtful if it is wider than the first fraction of the body, or if leaving it out
+# changes the selected size by more than the second.
+_WIDE, _DROPPED = 0.06, 0.2
+_SAG = 0.15  # the fraction of the selected size by which a mesh that follows a curve may miss it
 
 
 class Cover:
     """The part of `simplices` where a condition `holds`, made of the pieces `inside`. Collective.
 
-    `partial` marks the simplices that it cuts. It marks none if the mesh follows the condition, but
-    for margins and for the sag of curves. It is `doubtful` if it may or may not have been meant to
-    pick whole facets. Only the simplices `within` count, and they are cut where `by` jumps.
+    `partial` marks the simplices that the condition cuts. It marks none if the mesh follows the
+    condition, apart from margins and the gaps between chords and curves. The cover is `doubtful` if
+    it is unclear whether whole facets were meant. `asked` is its size, `rest` that of the other
+    pieces, and `obtained` that of the simplices at whose centres the condition holds. Only the
+    simplices `within` count, and they are cut where `by` jumps.
     """
 
     def __init__(
@@ -34,7 +40,7 @@ class Cover:
         pieces = cut(whole if within is None else whole.only(within), fields, [*levels.values()])
         chosen, written = self._holds(whole), self._size(pieces, self._holds(pieces))
         levels = {node: level for node, level in levels.items() if isinstance(node, COMPARISONS)}
-        margin = self._fix_sides(pieces, levels) if simplices.are_facets else 0
+        margin = self._snap_to_sides(pieces, levels) if simplices.are_facets else 0
         inside, taken = self._holds(pieces), chosen[pieces.simplex]
         self.inside, wrong = pieces.only(inside), inside != taken
         self.asked, self.rest, self.obtained, self._misplaced = (
@@ -43,7 +49,7 @@ class Cover:
         misplaced = np.bincount(pieces.simplex, pieces.sizes * wrong, len(chosen))
         self.partial = misplaced > 1e-9 * simplices.sizes
         near = self._misplaced <= _SAG * min(self.asked, self.rest)
-        if near and self._follows(whole.only(self.partial), levels):
+        if near and self._mesh_follows(whole.only(self.partial), levels):
             self.partial[:] = False
         dropped = abs(written - self.asked) > (1e-9 if margin > _WIDE else _DROPPED) * self.asked
         self.doubtful = bool(margin and dropped)
@@ -72,12 +78,12 @@ class Cover:
     def _holds(self, pieces: Pieces) -> Mask:
         return self._fields.at(self._fields.parts[0], pieces.points(), pieces.simplex) > 0.5
 
-    def _fix_sides(self, pieces: Pieces, levels: dict[Expr, Expr]) -> float:
-        """Leave to the centres each comparison that picks a side, as y > 0.999 does.
+    def _snap_to_sides(self, pieces: Pieces, levels: dict[Expr, Expr]) -> float:
+        """Evaluate at the centres of the facets each comparison that picks a side, as y > 0.999.
 
-        Its level is zero just beside facets that it decides on. The narrowest margin goes first,
-        since the strip that it would cut from the next side must not count as decided on. Returns
-        the widest of the margins that are not narrow, as a part of the body.
+        The level set of such a comparison runs just beside the facets that it selects. The
+        narrowest margin is treated first, since the strip that it would cut from the next side must
+        not count as selected. Returns the widest margin that is not narrow, relative to the body.
         """
         facets, fields, whole = self.simplices, self._fields, Pieces.whole(self.simplices)
         comm, d = facets.mesh.comm, facets.corners.shape[2]
@@ -106,12 +112,12 @@ class Cover:
                     del fields.fixed[node]
         return comm.allreduce(max(widths), MPI.MAX)
 
-    def _follows(self, partial: Pieces, levels: dict[Expr, Expr]) -> bool:
-        """Whether these all have a corner on the condition's edge, and none beyond it."""
+    def _mesh_follows(self, partial: Pieces, levels: dict[Expr, Expr]) -> bool:
+        """Whether each of these simplices touches the condition's edge, and none crosses it."""
         fields, corners = self._fields, partial.corners.shape[1]
         inset = partial.points(0.95 * np.eye(corners) + 0.05 / corners)
         holds = fields.at(fields.parts[0], inset, partial.simplex) > 0.5
-        # A thin layer along a mesh line fills the corners beside it, which a sag seldom does.
+        # A thin layer along a mesh line fills the corners beside it; a chord's gap seldom does.
         filled = self._size(partial, (holds != self._holds(partial)[:, None]).any(axis=1))
         touched, crossed = np.zeros((2, len(partial.sizes)), bool)
         for level in (level for node, level in levels.items() if node not in fields.fixed):
@@ -124,14 +130,14 @@ class Cover:
 
 
 def jump_inside(cells: Simplices, within: Mask, value: Expr) -> tuple[Cover, str] | None:
-    """If `value` jumps inside the cells `within`: its smaller part, and a name. Collective."""
+    """If `value` jumps inside the cells `within`, the smaller side and its name. Collective."""
     if not any(isinstance(node, COMPARISONS) for node in switches(value, table_bends=False)):
         return None
     fields, whole = Fields(cells, [value]), Pieces.whole(cells)
     levels = switches(fields.parts[0], table_bends=False)
     pieces = cut(whole.only(within), fields, [*levels.values()])
     pieces = pieces.only(pieces.sizes < cells.sizes[pieces.simplex])
-    # Between each piece and its cell's centre, close in on the greatest change.
+    # Bisect the segment from each piece to its cell's centre, towards the greatest change.
     start, end = pieces.points(), whole.points()[pieces.simplex]
     for _ in range(24):
         three = np.stack([start, (start + end) / 2, end], axis=1)

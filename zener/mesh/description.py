@@ -1,4 +1,4 @@
-"""What a mesh file has, for one who is about to write a case on it."""
+"""A summary of a mesh file, for someone who is about to write a case for it."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -17,7 +17,7 @@ _Sets = dict[str, np.ndarray]  # the cells of each region, or the facets of each
 
 
 def describe_mesh(path: Path, picture: Path | None = None) -> str:
-    """The cells, extent, regions and boundaries, which `picture` is to show too. Collective."""
+    """List the cells, extent, regions and boundaries, and draw them in `picture`. Collective."""
     source, text, fault = read_triangulation(Path(path), COMM_WORLD), "", None
     if COMM_WORLD.bcast(bool(source and source.bulges)):
         distribute(source, COMM_WORLD)  # which refuses a cell that is inside out
@@ -84,8 +84,8 @@ def _extent(source: Triangulation, facets: np.ndarray) -> str:
     points = np.vstack([source.vertices[facets.ravel()], between.reshape(-1, d)])
     noise = 1e-12 * np.abs(points).max()
     ends = np.array([points.min(axis=0), points.max(axis=0)]).T
-    spelled = [[f"{x if abs(x) > noise else 0:.8g}" for x in pair] for pair in ends]
+    texts = [[f"{x if abs(x) > noise else 0:.8g}" for x in pair] for pair in ends]
     return ", ".join(
         f"{axis} = {low}" if low == high else f"{axis} from {low} to {high}"
-        for axis, (low, high) in zip("xyz", spelled, strict=False)
+        for axis, (low, high) in zip("xyz", texts, strict=False)
     )

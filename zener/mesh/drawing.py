@@ -71,7 +71,7 @@ class _Body:
         return Facets(cells).outline if self._solid else cells
 
     def frame(self, axes: Axes, title: str, *, with_axes: bool = False) -> None:
-        """The silhouette and the edges of the whole solid."""
+        """Set up a panel, with the silhouette and the edges of the whole solid."""
         if not with_axes:
             ghost = PolyCollection(self._traced(self._surface), fc="0.94", lw=0, antialiased=False)
             axes.add_collection(ghost).set_rasterized(True)
@@ -93,7 +93,7 @@ class _Body:
             )
 
     def fill(self, axes: Axes, simplices: Integers, colour: str) -> None:
-        """Segments, or triangles from back to front."""
+        """Draw segments, or else triangles from back to front."""
         if simplices.shape[1] == 2:
             axes.add_collection(
                 LineCollection(self._traced(simplices), color=colour, lw=2.5, zorder=3)

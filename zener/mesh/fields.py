@@ -1,4 +1,4 @@
-"""UFL expressions as numbers, at any points of the cells or the facets."""
+"""Evaluation of UFL expressions with NumPy, at any points of the cells or the facets."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,8 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{"AndCondition": np.logical_and, "OrCondition": np.logical_or},
     **{"NotCondition": np.logical_not, "Erf": np.vectorize(math.erf, otypes=[float])},
 }
-_GIVEN = (Constant, classes.ConstantValue, classes.SpatialCoordinate, classes.FacetNormal)
+# The terminals that are evaluated without Firedrake's help.
+_DIRECT = (Constant, classes.ConstantValue, classes.SpatialCoordinate, classes.FacetNormal)
 
 
 class Simplices:
@@ -53,7 +54,7 @@ class Simplices:
         return points
 
     def true_normals(self, points: Array, simplex: Indices) -> Array:
-        """The unit normals there."""
+        """The unit normals of the curved boundary, at points given as for `true_points`."""
         normals = self.normals[simplex]
         bent, cell, places = self._in_curved_cells(points, simplex)
         if len(bent):
@@ -79,7 +80,7 @@ class Fields:
         self.parts = [algorithms.expand_indices(algorithms.strip_variables(x)) for x in lowered]
         self.fixed: dict[Expr, np.ndarray] = {}
         self._functions = {}
-        for leaf in dict.fromkeys(leaf for part in self.parts for leaf in _unknown(part)):
+        for leaf in dict.fromkeys(leaf for part in self.parts for leaf in _firedrake_nodes(part)):
             degree = algorithms.estimate_total_polynomial_degree(leaf)
             self._functions[leaf] = Function(FunctionSpace(simplices.mesh, "DG", degree))
         self.update()
@@ -92,7 +93,7 @@ class Fields:
         }
 
     def at(self, node: Expr, points: Array, simplex: Indices) -> np.ndarray:
-        """A node of the parts, at points (n, ..., d) of the n simplices with these numbers."""
+        """The values of a node of `parts`, at points (n, ..., d) of the n numbered simplices."""
         shape = points.shape[:-1]
         with np.errstate(all="ignore"):
             flat = points.reshape(-1, points.shape[-1]), simplex.repeat(math.prod(shape[1:]))
@@ -126,20 +127,20 @@ class Fields:
 
 
 def barycentric(corners: Array, points: Array) -> Array:
-    """The coordinates of points (n, q, d) in n cells or facets."""
+    """The barycentric coordinates of points (n, q, d) in n cells or facets."""
     others = (points - corners[:, :1]) @ np.linalg.pinv(corners[:, 1:] - corners[:, :1])
     return np.concatenate([1 - others.sum(axis=2, keepdims=True), others], axis=2)
 
 
 def in_space(node: Expr) -> bool:
-    """Whether it can differ from place to place."""
+    """Whether the expression can vary in space."""
     return bool(ufl.domain.extract_domains(node))
 
 
-def _unknown(node: Expr) -> Iterator[Expr]:
+def _firedrake_nodes(node: Expr) -> Iterator[Expr]:
     """The nodes that only Firedrake can evaluate, such as its functions and their gradients."""
     if type(node).__name__ in (*_OPERATIONS, "Conditional"):
         for operand in node.ufl_operands:
-            yield from _unknown(operand)
-    elif not isinstance(node.ufl_operands[0] if type(node) is classes.Indexed else node, _GIVEN):
+            yield from _firedrake_nodes(operand)
+    elif not isinstance(node.ufl_operands[0] if type(node) is classes.Indexed else node, _DIRECT):
         yield node

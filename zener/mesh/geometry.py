@@ -14,7 +14,7 @@ def sides(d: int) -> Indices:
 
 
 def signed_volumes(cells: Array) -> Array:
-    """Areas in 2D."""
+    """The volumes, or in 2D the areas, with the sign of each cell's orientation."""
     edges = cells[..., 1:, :] - cells[..., :1, :]
     return np.linalg.det(edges) / math.factorial(cells.shape[-1])
 
@@ -42,5 +42,5 @@ def nearest_points(simplices: Array) -> Array:
 
 
 def spelled(point: Array) -> str:
-    """For a message."""
+    """The coordinates of a point, as a message shows them."""
     return f"[{', '.join(f'{x:.9g}' for x in point)}]"

@@ -12,14 +12,14 @@ _PLANES |= dict.fromkeys(("plane stress", "shells", "membranes"), "stress")
 
 @dataclass(frozen=True)
 class Intent:
-    """The `kinds` of a deck's 2D elements, and their `thickness`. `straight`: as asked for."""
+    """The `kinds` and `thickness` of a file's 2D elements; `straight` if curved=False was set."""
 
     kinds: tuple[str, ...] = ()
     thickness: float | None = None
     straight: bool = False
 
     def compare(self, plane: str = "strain", thickness: float = 1.0) -> None:
-        """Warn if a problem with these is not the one that the file describes."""
+        """Warn if a problem with this plane and thickness is not the one the file describes."""
         solved = "in axisymmetry" if plane == "axisymmetric" else f"in plane {plane}"
         for kind in self.kinds:
             if (meant := _PLANES.get(kind)) != plane:

@@ -1,4 +1,4 @@
-"""The normals of the smooth curve or surface that flat facets stand for."""
+"""The normals of the smooth curve or surface that flat facets approximate."""
 
 import math
 
@@ -12,10 +12,11 @@ _SMOOTH, _FLAT = math.cos(CORNER_ANGLE) + 1e-6, 1 - 1e-12
 
 
 def smooth_normals(corners: Array, normals: Array, fans: Indices | None = None) -> Array:
-    """At each corner of each facet: (facets, d, d). They are exact on a circle or a sphere.
+    """The normal at each corner of each facet, (facets, d, d), exact on a circle or a sphere.
 
-    Facets that meet at a point are averaged there, unless they make a corner; or else those corners
-    that have the same number in `fans`. Segments in space may give their tangents for `normals`.
+    It is the weighted mean over the facets that meet at that point without making a corner. If
+    `fans` is given, it is the mean over the facets' corners that have the same number there.
+    Segments in space may give their tangents for `normals`.
     """
     count, d = corners.shape[:2]
     own = np.repeat(normals, d, axis=0)
@@ -55,5 +56,5 @@ def _pairs(labels: Indices) -> tuple[Indices, Indices]:
 
 
 def unit(vectors: Array) -> Array:
-    """Scaled to length 1."""
+    """The vectors, scaled to length 1."""
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)

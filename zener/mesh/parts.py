@@ -61,7 +61,7 @@ def _names_of(mesh: MeshGeometry) -> Names:
 
 
 def intent(mesh: MeshGeometry) -> Intent:
-    """How the mesh is meant, if it is from a file."""
+    """What the file of the mesh, if it has one, says about how to solve it."""
     return _names_of(mesh).intent
 
 
@@ -235,13 +235,14 @@ def _has_inner_facets(mesh: MeshGeometry, number: int) -> bool:
 
 
 def _at_facet_centres(mesh: MeshGeometry, expression: Expr) -> Array:
-    """By cell and local number. The element's nodes are the centres of the facets, in order."""
+    """A scalar at the centre of each facet, by cell and local number, which is the nodes' order."""
     element = BrokenElement(FiniteElement("CR", mesh.ufl_cell(), 1, variant="point"))
     values = Function(FunctionSpace(mesh, element)).interpolate(expression)
     return values.dat.data_ro[values.cell_node_map().values]
 
 
 def _labels(mesh: MeshGeometry, label: str, names: Mapping[str, int]) -> dict[int, str]:
+    """The numbers that a PETSc label has on any rank, each with its name or ""."""
     plex = mesh.topology_dm
     local = plex.getLabelIdIS(label).indices.tolist() if plex.hasLabel(label) else []
     found = dict.fromkeys(mesh.comm.allreduce(local), "")
@@ -257,6 +258,7 @@ def _as_list(tags: Tags) -> list[Tag]:
 
 def _number(tag: Tag, kind: str, known: Mapping[int, str]) -> int:
     # macOS writes an accent as a character of its own.
+    """The number of a region or a boundary. An exact match of its name is preferred."""
     text = unicodedata.normalize("NFC", str(tag))
     names = {number: unicodedata.normalize("NFC", name) for number, name in known.items() if name}
     for matches in (

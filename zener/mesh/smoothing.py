@@ -10,14 +10,14 @@ from zener.mesh.maps import lattice
 from zener.mesh.surfaces import Surface
 from zener.mesh.trees import search_tree
 
-_SQUEEZED, _COLLAPSED = 0.3, 0.05  # the least Jacobian of a cell, over that of the straight one
+_SQUEEZED, _COLLAPSED = 0.3, 0.05  # bounds on a cell's Jacobian, relative to the straight cell's
 _MOST_ROUNDS = 100
 
 
-def smoothed(
+def curved_edges(
     vertices: Array, cells: Integers, regions: Sequence[np.ndarray]
 ) -> tuple[Bulges, Array]:
-    """The edges, and the centres of the cells that would collapse, where they are bent less.
+    """The curved edges, and the centres of the cells that are bent less lest they collapse.
 
     `regions` are masks of the cells. The inner edges of thin cells follow the boundary.
     """
@@ -26,27 +26,27 @@ def smoothed(
     for surface in surfaces:
         bulges = surface.bulges(bulges)
     facets = np.vstack([surface.facets[~surface.flat] for surface in surfaces])
-    held, places = np.zeros(len(cells), bool), lattice(cells.shape[1] - 1, 4)
+    less_bent, places = np.zeros(len(cells), bool), lattice(cells.shape[1] - 1, 4)
     for _ in range(_MOST_ROUNDS):
-        bulges = surfaces[0].levelled(bulges)
+        bulges = surfaces[0].flattened(bulges)
         curved = np.flatnonzero(bulges.curved(cells))
         ends, corners = cells[curved][:, edges(cells.shape[1])], vertices[cells[curved]]
         ratios = np.linalg.det(bulges.tangents(vertices, cells[curved], places))
         least = (ratios / np.linalg.det(corners[:, None, 1:] - corners[:, None, :1])).min(axis=1)
         if len(free := ends[~bulges.has(ends) & (least[:, None] < _SQUEEZED)]):
-            bulges = bulges.extended(free, _following(vertices, bulges, facets, vertices[free]))
+            bulges = bulges.extended(free, _follow_facets(vertices, bulges, facets, vertices[free]))
         elif len(collapsed := np.flatnonzero(least < _COLLAPSED)):
-            held[curved[collapsed]] = True
+            less_bent[curved[collapsed]] = True
             bulges.offsets[np.isin(bulges.keys, edge_keys(ends[collapsed]))] *= 0.8
         else:
             break
-    return bulges, vertices[cells[held]].mean(axis=1)
+    return bulges, vertices[cells[less_bent]].mean(axis=1)
 
 
-def _following(vertices: Array, bulges: Bulges, facets: Integers, ends: Array) -> Array:
+def _follow_facets(vertices: Array, bulges: Bulges, facets: Integers, ends: Array) -> Array:
     """The offsets that edges with these ends would have in the nearest of the curved facets."""
     chords = np.diff(ends, axis=1)
-    # A nudge, so that the numbering, which depends on the ranks, never decides a tie.
+    # A small shift breaks ties, which the numbering, and so the number of ranks, would decide.
     nudges = 1e-6 * np.linalg.norm(chords, axis=2) * np.sqrt([2, 3, 5][: ends.shape[2]])
     _, nearest = search_tree(vertices[facets].mean(axis=1)).query(ends.mean(axis=1) + nudges)
     corners, pairs = vertices[facets[nearest]], edges(facets.shape[1])

@@ -1,6 +1,6 @@
-"""The smooth curves and surfaces that a boundary of flat facets stands for.
+"""The smooth curves and surfaces that a boundary of flat facets approximates.
 
-Creases part the boundary into patches, each flat or curved. A curved patch has a normal at each
+Creases divide the boundary into patches, each flat or curved. A curved patch has a normal at each
 vertex, and each of its edges becomes the arc that fits the normals at its ends. In 3D the rim of a
 patch is a curve in its own right, so that of a flat patch stays in its plane.
 """
@@ -18,18 +18,20 @@ from zener.mesh.simplices.checks import components
 from zener.mesh.simplices.tables import Facets, among
 
 _CORNER = CORNER_ANGLE + math.radians(0.01)  # so that a regular polygon of 12 sides is bent
-_LEVEL = 1e-3  # radians; a file with six digits tilts its facets by as much
-_PLAIN = math.radians(0.5)  # the stress at a vertex is off by some such part of itself
+_COPLANAR = 1e-3  # radians; rounding the coordinates to six digits can tilt a facet by as much
+_NOTICEABLE = math.radians(0.5)  # a kink gives the stress a relative error of about its angle
 _WIDER = 4  # a patch that is so many times larger than all its neighbours is no part of their curve
-# On each term of a quadric, to choose where the points do not: a band one facet wide is a cone.
-_HELD_BACK = np.array([1e-12, 1e-12, 1e-9, 1e-9, 1e-5, 1e-7, 1e-7, 1e-7])
+# A penalty on each term of a quadric, for points that leave it undetermined. With these, a band
+# that is one facet wide is fitted by a cone.
+_PENALTIES = np.array([1e-12, 1e-12, 1e-9, 1e-9, 1e-5, 1e-7, 1e-7, 1e-7])
 
 
 class Surface:
-    """Segments or triangles, with sorted corners and `directions` that all turn the same way.
+    """Segments or triangles, with sorted corners and consistently oriented `directions`.
 
-    Those are the normals of triangles, and the tangents of segments. The corners that meet at a
-    vertex with no crease between them have the same number in `fans`.
+    The directions are the normals of triangles, or the tangents of segments. A hinge is a pair of
+    sides along which two facets meet. The corners that meet at a vertex with no crease between them
+    form a fan, and have the same number in `fans`.
     """
 
     def __init__(self, vertices: Array, facets: Integers, directions: Array) -> None:
@@ -41,7 +43,7 @@ class Surface:
         angles = _angles(*directions[hinges.T // self._width])
         hinges, angles = hinges[angles < _CORNER], angles[angles < _CORNER]
         self.flat = self._flat(hinges, angles)
-        joined = (angles < _LEVEL) | ~self.flat[hinges // self._width].any(axis=1)
+        joined = (angles < _COPLANAR) | ~self.flat[hinges // self._width].any(axis=1)
         self._hinges, self._angles = hinges[joined], angles[joined]
         self.fans = self._fans(self._hinges)
 
@@ -56,15 +58,15 @@ class Surface:
         return cls(vertices, facets.outline, facing[:, None] * unit(directions))
 
     def faceted(self) -> Integers:
-        """The facets that plainly stand for a curve: it has several corners, none negligible."""
+        """The facets that clearly approximate a curve: their patch has several noticeable kinks."""
         pairs = self._hinges // self._width
-        patch, plain = components(len(self.facets), pairs), pairs[self._angles > _PLAIN]
-        several = np.bincount(patch[plain[:, 0]], minlength=len(patch))[patch] > 1
-        touched = np.isin(self.fans, self.fans[np.unique(plain)]).any(axis=1)
+        patch, kinks = components(len(self.facets), pairs), pairs[self._angles > _NOTICEABLE]
+        several = np.bincount(patch[kinks[:, 0]], minlength=len(patch))[patch] > 1
+        touched = np.isin(self.fans, self.fans[np.unique(kinks)]).any(axis=1)
         return self.facets[several & touched]
 
     def arcs(self) -> Array:
-        """Of segments, the offset of the middle of each."""
+        """For a curve of segments, the offset from the middle of each to the middle of its arc."""
         corners = self.vertices[self.facets]
         points, tangents, inward = np.zeros((3, self.fans.max() + 1, 3))
         d, links = corners.shape[2], self.fans[~self.flat]
@@ -73,15 +75,15 @@ class Surface:
         np.add.at(inward, links, points[links[:, ::-1]] - points[links])
         across = unit(np.cross(tangents, inward) + 1e-100)
         frames = np.stack([tangents, across, np.cross(across, tangents)], axis=1)
-        slopes, misfits = _quadrics(points, frames, links, 7)
-        tangents = unit(tangents + slopes[:, :1] * (misfits < _LEVEL**2) * frames[:, 2])
-        return -_arcs(corners, tangents[self.fans, :d]) * ~self.flat[:, None]
+        slopes, misfits = _fit_quadrics(points, frames, links, 7)
+        tangents = unit(tangents + slopes[:, :1] * (misfits < _COPLANAR**2) * frames[:, 2])
+        return -_arc_offsets(corners, tangents[self.fans, :d]) * ~self.flat[:, None]
 
     def bulges(self, known: Bulges) -> Bulges:
-        """Those that are known, and those of its other edges, unless these lie within a plane."""
+        """`known`, extended by the offsets of this surface's edges that are not inside a plane."""
         if self._width == 2:
             return known.extended(self.facets, self.arcs())
-        ends, slots = self._sides.corners, self._slots(np.arange(self.facets.size))
+        ends, slots = self._sides.corners, self._corners_of(np.arange(self.facets.size))
         fans, flat = self.fans.ravel()[slots], self.flat.repeat(3)
         rim = np.setdiff1d(np.arange(len(ends)), self._hinges)
         vertex = np.empty(fans.max() + 1, int)
@@ -97,13 +99,13 @@ class Surface:
             known = known.extended(ends[rim[flat[rim]]], arcs[flat[rim]]).extended(ends[rim], arcs)
         normals = np.empty((len(vertex), 3))
         normals[self.fans] = smooth_normals(self.vertices[self.facets], self.directions, self.fans)
-        frames = _frames(normals, fans, np.where(np.isin(range(len(ends)), rim), 1, 0.01))
-        slopes, _ = _quadrics(self.vertices[vertex], frames, fans[~flat], 14)
+        frames = _principal_frames(normals, fans, np.where(np.isin(range(len(ends)), rim), 1, 0.01))
+        slopes, _ = _fit_quadrics(self.vertices[vertex], frames, fans[~flat], 14)
         normals = unit(normals - (slopes[:, None] @ frames[:, :2])[:, 0])
-        return known.extended(ends[~flat], _arcs(self.vertices[ends], normals[fans])[~flat])
+        return known.extended(ends[~flat], _arc_offsets(self.vertices[ends], normals[fans])[~flat])
 
-    def levelled(self, bulges: Bulges) -> Bulges:
-        """With every edge of a flat facet kept in its plane."""
+    def flattened(self, bulges: Bulges) -> Bulges:
+        """`bulges`, with the offset of each edge of a flat facet projected onto its plane."""
         keys = edge_keys(self.facets[self.flat][:, edges(self._width)])
         facet, edge = np.nonzero(np.isin(keys, bulges.keys))
         rows = np.searchsorted(bulges.keys, keys[facet, edge])
@@ -111,22 +113,22 @@ class Surface:
         offsets[rows] -= np.vecdot(offsets[rows], normals)[:, None] * normals
         return Bulges(bulges.keys, offsets)
 
-    def _slots(self, numbers: Integers) -> Integers:
+    def _corners_of(self, numbers: Integers) -> Integers:
         """Where the corners of these sides are in `facets.ravel()`."""
         facet, side = np.divmod(numbers, self._width)
         return facet[..., None] * self._width + sides(self._width - 1)[side]
 
     def _fans(self, hinges: Integers) -> Integers:
-        links = self._slots(hinges).mT.reshape(-1, 2)
+        links = self._corners_of(hinges).mT.reshape(-1, 2)
         return components(self.facets.size, links).reshape(self.facets.shape)
 
     def _flat(self, hinges: Integers, angles: Array) -> Mask:
-        """Facets in one plane may be a flat side, or only a strip along a cylinder."""
+        """Which facets belong to a flat side. Coplanar ones may also be a strip of a cylinder."""
         fans, corners = self._fans(hinges), self.vertices[self.facets]
-        plane = components(len(fans), hinges[angles < _LEVEL] // self._width)
-        bends, angles = hinges[angles >= _LEVEL], angles[angles >= _LEVEL]
+        plane = components(len(fans), hinges[angles < _COPLANAR] // self._width)
+        bends, angles = hinges[angles >= _COPLANAR], angles[angles >= _COPLANAR]
         creases = np.setdiff1d(np.arange(fans.size), hinges)
-        bent, cut = (np.isin(fans, fans.ravel()[self._slots(s)]) for s in (bends, creases))
+        bent, cut = (np.isin(fans, fans.ravel()[self._corners_of(s)]) for s in (bends, creases))
         flat = plane[(~bent & ~cut).any(axis=1) | ~bent.any(axis=1)].tolist()
         # A side that is one facet wide is flat if it is large, or the tangent of an arc beside it.
         areas = np.bincount(plane, Bulges().measures(self.vertices, self.facets))
@@ -146,7 +148,7 @@ def _angles(one: Array, other: Array) -> Array:
     return 2 * np.arcsin((np.linalg.norm(one - other, axis=-1) / 2).clip(max=1))
 
 
-def _arcs(ends: Array, normals: Array) -> Array:
+def _arc_offsets(ends: Array, normals: Array) -> Array:
     """The offsets of edges that have these normals at their ends: exact on a circle or a helix."""
     chords = ends[:, 1] - ends[:, 0]
     offsets = np.diff(normals @ chords[:, :, None] * normals, axis=1)[:, 0]
@@ -155,7 +157,7 @@ def _arcs(ends: Array, normals: Array) -> Array:
     return offsets / (4 * cosines * (1 + cosines))
 
 
-def _frames(normals: Array, links: Integers, weights: Array) -> Array:
+def _principal_frames(normals: Array, links: Integers, weights: Array) -> Array:
     """At each point, the tangents along which the normal turns most and least, and the normal."""
     turns, own = np.diff(normals[links], axis=1) * weights[:, None, None], normals[links]
     turns = turns - np.vecdot(turns, own)[..., None] * own
@@ -164,10 +166,13 @@ def _frames(normals: Array, links: Integers, weights: Array) -> Array:
     return np.hstack([np.linalg.eigh(spread).eigenvectors.mT[:, :0:-1], normals[:, None]])
 
 
-def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tuple[Array, Array]:
+def _fit_quadrics(
+    points: Array, frames: Array, links: Integers, wanted: int
+) -> tuple[Array, Array]:
     """The slopes of the quadric through each point that fits those nearby, and its squared misfit.
 
-    The rows of each frame are two tangents and the normal, as far as they are known.
+    The rows of each frame estimate two tangents and the normal. The fit takes in further rings of
+    neighbours, along the `links`, until it has `wanted` points.
     """
     count = len(points)
     step = coo_array((np.ones(len(links)), tuple(links.T)), shape=(count, count)).tocsr()
@@ -186,8 +191,8 @@ def _quadrics(points: Array, frames: Array, links: Integers, wanted: int) -> tup
     terms *= (nearest[here] / distances) ** 2
     products = np.array([[np.bincount(here, a * b, count) for a in terms] for b in terms]).T
     misfit = np.zeros((count, 1))
-    for _ in range(2):  # Five terms fit a cylinder. The others are held back unless they fit well.
-        penalty = _HELD_BACK + 100 * misfit * (np.arange(8) > 4)
+    for _ in range(2):  # Five terms fit a cylinder. The misfit penalises the other three.
+        penalty = _PENALTIES + 100 * misfit * (np.arange(8) > 4)
         matrix, right = products[:, :8, :8] + penalty[:, None] * np.eye(8), products[:, :8, 8]
         fit = np.linalg.solve(matrix, right[..., None])[..., 0]
         explained = (fit * (right + penalty * fit)).sum(axis=1, keepdims=True)

@@ -42,7 +42,7 @@ def arm_response(frequency: ArrayLike, relaxation_times: ArrayLike) -> NDArray[n
 
 
 def phase_speed(modulus: NDArray[np.complex128], density: Any) -> Array:
-    """Of a wave with this complex modulus; 0 where the solid has no stiffness."""
+    """The phase speed of a wave with this complex modulus, or 0 where there is no stiffness."""
     return np.sqrt(_phase_modulus(modulus) / density)
 
 
@@ -70,11 +70,11 @@ def relaxation_times(band: tuple[float, float], count: int) -> NDArray[np.float6
 
 
 class ConstantQ:
-    """Fits over a band. Each gives the moduli of the relaxed spring, then those of the arms.
+    """Fits of a constant Q over a band of frequencies.
 
-    They take ρ vp² and ρ vs², for the phase speeds at the reference frequency, as numbers or with
-    an axis of cells, and add the axes (P or S, spring). With no reference frequency the speeds are
-    the unrelaxed ones.
+    A fit takes ρ vp² and ρ vs², for the phase speeds at the reference frequency, as numbers or with
+    an axis of cells. With no reference frequency the speeds are the unrelaxed ones. It returns a
+    table of moduli with two more axes: P or S, and the relaxed spring followed by the arms.
     """
 
     def __init__(
@@ -112,8 +112,8 @@ class ConstantQ:
             exactly = np.expand_dims(qp >= 0.99 * lossless, -1)
             arms = np.where(exactly, least, np.maximum(p_springs[..., 1:], least))
             relaxed = _match(p, 1.0, arms @ self._at_reference)
-            mended = np.concatenate([relaxed[..., None], arms], axis=-1)
-            p_springs = np.where(np.expand_dims(gains, -1), mended, p_springs)
+            corrected = np.concatenate([relaxed[..., None], arms], axis=-1)
+            p_springs = np.where(np.expand_dims(gains, -1), corrected, p_springs)
         return np.stack(np.broadcast_arrays(p_springs, s_springs), axis=-2)
 
     def by_bulk_shear(self, p: Any, s: Any, qkappa: float, qmu: float) -> Array:

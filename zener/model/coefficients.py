@@ -1,4 +1,4 @@
-"""The numbers that the materials of a problem come to in each cell."""
+"""The coefficients that the materials of a problem have in each cell."""
 
 import warnings
 from dataclasses import dataclass, replace
@@ -26,10 +26,10 @@ _BATCH = 4096  # groups at a time, whose matrices then stay in the processor's c
 
 @dataclass(frozen=True)
 class Coefficients:
-    """By group of this rank's cells with equal coefficients. An arm's axis comes first.
+    """Arrays over the groups of this rank's cells that have equal coefficients.
 
-    A material with fewer arms than another is filled up with arms of no stiffness. In plane
-    stress they are those of the solid that behaves the same in plane strain, which has more arms.
+    A material with fewer arms than another is padded with arms of no stiffness. In plane
+    stress the coefficients are those of the equivalent solid in plane strain, which has more arms.
     """
 
     group: NDArray[np.intp]  # of each cell, in Firedrake's order
@@ -98,7 +98,7 @@ def coefficients(problem: Problem) -> Coefficients:
 
 
 def warn_of_cut_cells(problem: Problem) -> None:
-    """Each cell takes one material, and one value of it. Collective."""
+    """Warn if a material's region ends, or its value jumps, inside cells. Collective."""
     cells = cache(lambda: Simplices(problem.mesh))
     for index, (region, material) in enumerate(problem.regions):
         name = f"material {index + 1}"

@@ -20,7 +20,7 @@ Data: TypeAlias = Any
 
 
 class Pure(partial):
-    """A function of the time and of nothing else, which is the same for a float and for UFL."""
+    """A function of time alone, which gives the same value for a float as for a UFL time."""
 
 
 class Fixed(Constant):

@@ -26,7 +26,7 @@ class Series:
 
     kind: str  # "relaxation", "creep" or "dynamic"
     times: Array
-    weights: Array  # the constant, 1 / viscosity in creep, and then one for each time
+    weights: Array  # the constant, then 1 / viscosity (0 except in creep), then one for each time
 
     def __call__(self, at: Array) -> Array:
         """A row for each time or frequency: the value, or the storage and the loss modulus."""
@@ -34,26 +34,26 @@ class Series:
 
 
 def fit_series(kind: str, at: Array, values: Array) -> Series:
-    """For positive `values`, with a row for each time or frequency `at`, in any order."""
-    at, values = _thinned(at, values)
+    """Fit positive `values`, which have a row for each time or frequency `at`, in any order."""
+    at, values = _binned(at, values)
     scores = {
         _criterion(errors, (series.weights > 0).sum() + len(series.times)): series
         for flows in (True, False)
-        for series, errors in _growing(kind, at, values, flows, 0.0)
+        for series, errors in _longer_series(kind, at, values, flows, 0.0)
     }
     score, noise, smooth_at, smooth = min(
         _smooth_curves(at, values), key=itemgetter(0), default=(math.inf, 0.0, at, values)
     )
     if score < min(scores):
         enough = max(noise / 2, 10 * _EXACT)
-        *_, (series, errors) = _growing(kind, smooth_at, smooth, False, enough)
+        *_, (series, errors) = _longer_series(kind, smooth_at, smooth, False, enough)
         if np.abs(errors).max() < 2 * enough:
             return series
     return scores[min(scores)]
 
 
 def _smooth_curves(at: Array, values: Array) -> Iterator[tuple[float, float, Array, Array]]:
-    """Polynomials in logarithms: the criterion of each, the noise about it, and rows along it.
+    """Fit polynomials on log-log axes. Yield each one's criterion, residual noise and samples.
 
     A broad spectrum gives such a curve, with far fewer parameters than its series has. If that
     explains the data better, the series should follow it, since it keeps less of their noise.
@@ -71,8 +71,8 @@ def _smooth_curves(at: Array, values: Array) -> Iterator[tuple[float, float, Arr
         yield score, (fitted - logs).std(), np.r_[at[:start], np.exp(dense)], np.exp(along)
 
 
-def _thinned(at: Array, values: Array) -> tuple[Array, Array]:
-    """Sorted, with rows that are within a hundredth of a decade merged into their mean."""
+def _binned(at: Array, values: Array) -> tuple[Array, Array]:
+    """The rows in order, with those within a hundredth of a decade merged into their mean."""
     logs = np.log(np.column_stack([at.clip(1e-300), values]))
     _, bins, counts = np.unique(np.floor(logs[:, 0] * 43), return_inverse=True, return_counts=True)
     means = np.exp([np.bincount(bins, column) / counts for column in logs.T])
@@ -80,14 +80,15 @@ def _thinned(at: Array, values: Array) -> tuple[Array, Array]:
 
 
 def _criterion(errors: Array, parameters: float) -> float:
+    """The Bayesian information criterion of a fit with these relative errors."""
     count = errors.size
     return count * math.log(np.mean(errors**2) + _EXACT**2) + parameters * math.log(count)
 
 
-def _growing(
+def _longer_series(
     kind: str, at: Array, values: Array, flows: bool, enough: float
 ) -> Iterator[tuple[Series, Array]]:
-    """Ever longer series, up to five terms or two a decade, until no error is above `enough`."""
+    """Yield ever longer series, up to five terms or two a decade, or an error of `enough`."""
     from scipy.optimize import least_squares, nnls  # noqa: PLC0415  (slow to import)
 
     seen = np.log(1 / (2 * np.pi * at) if kind == "dynamic" else at[at > 0])
@@ -126,7 +127,7 @@ def _growing(
 
 
 def _columns(kind: str, at: Array, times: Array) -> tuple[Array, Array]:
-    """What each weight adds to the data, and the slopes of the terms' columns in log(time)."""
+    """The least-squares matrix, with a column for each weight, and its slopes in log(time)."""
     if kind == "dynamic":
         response = arm_response(at, times)
         parts = np.column_stack([np.ones_like(at), 0 * at, response]), response * (1 - response)

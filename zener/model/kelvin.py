@@ -1,7 +1,7 @@
 """A spring in series with Kelvin-Voigt elements and a dashpot, as a spring with Maxwell arms.
 
 With u = 1 / s, the compliance in shear or in bulk is J₀ + Σ J u / (u + τ), and a dashpot is an
-element with an endless τ. The arms' relaxation times are the zeros of that on the negative axis.
+element with an infinite τ. The arms' relaxation times are the zeros of that on the negative axis.
 """
 
 import warnings
@@ -20,8 +20,8 @@ from zener.model.varying import Scalar, above_zero, derive, varies
 
 KelvinElement = Mapping[str, Scalar]
 
-_WAYS = {"shear"}, {"bulk"}, {"shear", "bulk"}, {"young", "poisson"}
-_ENDLESS = 1e20  # a dashpot's retardation time, over the other times of the chain
+_MODULI = {"shear"}, {"bulk"}, {"shear", "bulk"}, {"young", "poisson"}
+_NEARLY_INFINITE = 1e20  # a dashpot's retardation time, relative to the chain's other times
 _ISOTROPIC = (
     "kelvin and viscosity act in shear and in bulk, so they need an isotropic stiffness, and not a "
     "3 x 3 Voigt matrix. Give an anisotropic solid as arms, each with its own Voigt matrix"
@@ -55,13 +55,13 @@ def kelvin_springs(
             spring = Stiffness.from_bulk_shear(**{"bulk": 0.0, "shear": 0.0, name: modulus})
             key = time if varies(time) else f"{time:.12g}"
             arms[key] = spring + arms[key][0] if key in arms else spring, time
-    lasting = replace(Stiffness.from_bulk_shear(*relaxed), incompressible=incompressible)
-    return lasting, [*arms.values()]
+    long_term = replace(Stiffness.from_bulk_shear(*relaxed), incompressible=incompressible)
+    return long_term, [*arms.values()]
 
 
 def _element(element: KelvinElement, name: str) -> tuple[Scalar, Scalar, Scalar]:
-    """Its compliances in bulk and in shear, and its retardation time."""
-    if not isinstance(element, Mapping) or {*element} not in ({"tau", *way} for way in _WAYS):
+    """The element's compliances in bulk and in shear, and its retardation time."""
+    if not isinstance(element, Mapping) or {*element} not in ({"tau", *keys} for keys in _MODULI):
         got = ", ".join(map(str, element)) if isinstance(element, Mapping) else repr(element)
         raise InputError(
             f"{name} needs tau, with shear or bulk or both, or else with young and poisson "
@@ -77,11 +77,11 @@ def _element(element: KelvinElement, name: str) -> tuple[Scalar, Scalar, Scalar]
 
 
 def prony_series(modulus: Any, viscosity: Any, *chain: Any) -> list[Any]:
-    """From each element's J and τ in turn: the relaxed modulus, and each arm's modulus and time."""
+    """The relaxed modulus, then each arm's modulus and time. `chain` has each element's J and τ."""
     compliances, times = [1 / modulus, *chain[::2]], [0.0, *chain[1::2]]
     relaxed = 1 / sum(compliances)
     if viscosity is not None:
-        times.append(_ENDLESS * (viscosity / relaxed + sum(times)))
+        times.append(_NEARLY_INFINITE * (viscosity / relaxed + sum(times)))
         compliances.append(times[-1] / viscosity)
         relaxed = 0 * relaxed
     table = np.stack(np.broadcast_arrays(*times, *compliances), axis=-1)

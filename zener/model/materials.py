@@ -242,7 +242,7 @@ class Material:
         solid.check_cells([s.voigt for s in solid.springs], dimension, plane)
 
     def check_cells(self, matrices: Sequence[Any], dimension: int, plane: str | None) -> None:
-        """Refuse these values of the Voigt matrices of `springs`. Those that still vary pass."""
+        """Check these values of the Voigt matrices of `springs`. Those that still vary pass."""
         sizes = frozenset().union(*(spring.sizes for spring in self.springs))
         if plane == "stress" and len(sizes) > 1:
             raise InputError(
@@ -285,7 +285,7 @@ class Material:
         return quality[..., 0], quality[..., 1]
 
     def _keep_volume(self) -> None:
-        """One infinite bulk modulus makes the others idle, and must not relax: C takes it."""
+        """Put the large bulk modulus of an incompressible solid in C, since it must not relax."""
         where, whole = self.incompressible, self.unrelaxed
         relaxed = combine(voigt.stiffened, self.stiffness, where, whole, origin=str(self.stiffness))
         arms = (

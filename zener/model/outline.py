@@ -1,4 +1,4 @@
-"""Tell the real corners of a long record from the scatter of its rows."""
+"""Tell the real corners of a long measured table from the noise in its rows."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-_LONG = 100  # corners, beyond which a table may be a record
-_NOISY = 0.06  # of its range: rows that scatter by more are the signal
-_FAINT = 1e-4  # of its range: the least width of its outline
+_MANY_CORNERS = 100  # a table with more than this may be a noisy measurement
+_MOST_NOISE = 0.06  # scatter above this fraction of the table's range is taken for signal
+_LEAST_WIDTH = 1e-4  # the least tolerance of the outline, as a fraction of the table's range
 
 
 def above_noise(x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Of a table that bends at these rows: its ends, its jumps, and the corners that stand out."""
+    """The rows of a table's ends, its jumps, and the corners among `rows` that exceed its noise."""
     off = partial(_off_chord, x, y)
-    if len(rows) <= _LONG:
+    if len(rows) <= _MANY_CORNERS:
         return rows
     scatter = np.quantile(off(rows[:-2], rows[1:-1], rows[2:]), 0.9)
-    if scatter > _NOISY * np.ptp(y):
+    if scatter > _MOST_NOISE * np.ptp(y):
         return rows
-    width = max(7 * scatter, _FAINT * np.ptp(y))
+    width = max(7 * scatter, _LEAST_WIDTH * np.ptp(y))
     kept, bends = _outline(off, len(x), width)
     # The outline of a smooth curve has pieces of many rows, and bends by 4 widths at most.
     reach = np.minimum(np.diff(kept)[1:], np.diff(kept)[:-1])
@@ -32,9 +32,9 @@ def above_noise(x: np.ndarray, y: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 
 def _outline(off: Callable, count: int, width: float) -> tuple[np.ndarray, np.ndarray]:
-    """The rows of a polygon that stays about this near all others, and how far each bends it."""
+    """The rows of a polygon within about `width` of all rows, and the height of each corner."""
     kept, rows = np.array([0, count - 1]), np.arange(count - 1)
-    while True:  # Douglas and Peucker's rule, with halving too, or cycles would go one at a time
+    while True:  # Douglas-Peucker. Halving too keeps it from finding cycles one at a time.
         piece = np.searchsorted(kept, rows, "right") - 1
         gaps = off(kept[piece], rows, kept[piece + 1])
         split = (gaps == np.maximum.reduceat(gaps, kept[:-1])[piece]) & (gaps > width / 3)
@@ -51,5 +51,6 @@ def _outline(off: Callable, count: int, width: float) -> tuple[np.ndarray, np.nd
 
 
 def _off_chord(x: np.ndarray, y: np.ndarray, first: Any, rows: np.ndarray, last: Any) -> np.ndarray:
+    """The vertical distance of these rows from the chord between the rows `first` and `last`."""
     share = (x[rows] - x[first]) / np.maximum(x[last] - x[first], 1e-300)
     return np.abs(y[rows] - y[first] - share * (y[last] - y[first]))

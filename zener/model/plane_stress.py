@@ -14,7 +14,7 @@ from zener.model import voigt
 from zener.model.secular import zeros_and_modes
 from zener.model.voigt import Array
 
-_NOTHING = 1e-40  # of the whole stiffness: far above what a weight of zero leaves
+_NEGLIGIBLE = 1e-40  # relative to the whole stiffness; a weight of zero leaves far less than this
 
 
 def plane_stress(
@@ -26,21 +26,21 @@ def plane_stress(
     shape (n, groups). A 3 x 3 matrix is in plane stress already. A new arm may be zero.
     """
     groups, rates = times.shape[1], np.pad(1 / times.T, ((0, 0), (1, 0)))
-    parts = zip(*(_own(matrix, incompressible, groups) for matrix in matrices), strict=True)
+    parts = zip(*(_condensed(matrix, incompressible, groups) for matrix in matrices), strict=True)
     own, across, thinning = (np.stack(part, axis=1) for part in parts)
     zeros, modes = zeros_and_modes(rates, across)
     vectors = modes @ (np.sqrt(across)[..., None] * thinning)
 
     sizes = np.einsum("gsii->gs", own)
     at_that_rate = np.vecdot(zeros[..., None] / (zeros[..., None] + rates[:, None]), sizes[:, None])
-    least = voigt.ROUND_OFF * at_that_rate + _NOTHING * sizes.sum(axis=1, keepdims=True)
+    least = voigt.ROUND_OFF * at_that_rate + _NEGLIGIBLE * sizes.sum(axis=1, keepdims=True)
     kept = np.vecdot(vectors, vectors) > least
     arms = kept[..., None, None] * vectors[..., None] * vectors[..., None, :]
     new_times = 1 / np.where(kept, zeros, np.sort(rates)[:, 1:])
     return np.concatenate([own, arms], axis=1).swapaxes(0, 1), np.concatenate([times, new_times.T])
 
 
-def _own(matrix: Array, incompressible: Any, groups: int) -> tuple[Array, Array, Array]:
+def _condensed(matrix: Array, incompressible: Any, groups: int) -> tuple[Array, Array, Array]:
     """A spring's stiffness in plane stress, its E_zz, and the row that gives its own -ε_zz."""
     matrix = np.broadcast_to(matrix, (groups, *matrix.shape[-2:]))
     if matrix.shape[-1] == 3:

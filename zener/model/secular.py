@@ -4,8 +4,8 @@ import numpy as np
 
 from zener.model.voigt import Array
 
-_FAINT = 1e-100  # of the largest weight, in place of a weight of zero
-_APART = 1 + 4 * np.finfo(float).eps  # the least ratio of two poles
+_TINY = 1e-100  # replaces a weight of zero, relative to the largest weight
+_LEAST_RATIO = 1 + 4 * np.finfo(float).eps  # equal poles are moved apart to this ratio
 
 
 def zeros_and_modes(poles: Array, weights: Array) -> tuple[Array, Array]:
@@ -17,9 +17,9 @@ def zeros_and_modes(poles: Array, weights: Array) -> tuple[Array, Array]:
     """
     order = np.argsort(poles, axis=-1, kind="stable")
     poles, weights = (np.take_along_axis(given, order, -1) for given in (poles, weights))
-    weights = np.maximum(weights / weights.max(axis=-1, keepdims=True).clip(_FAINT), _FAINT)
+    weights = np.maximum(weights / weights.max(axis=-1, keepdims=True).clip(_TINY), _TINY)
     for index in range(1, poles.shape[-1]):
-        poles[..., index] = np.maximum(poles[..., index], _APART * poles[..., index - 1])
+        poles[..., index] = np.maximum(poles[..., index], _LEAST_RATIO * poles[..., index - 1])
     zeros, gaps = _zeros(poles, weights[..., None, :])
 
     # The weights of which these are the exact zeros make the modes orthogonal (Gu and Eisenstat).
@@ -45,7 +45,7 @@ def _zeros(poles: Array, weights: Array) -> tuple[Array, Array]:
         terms = weights * (x / (x - offsets)) ** 2
         slope = np.vecdot(terms, offsets / x)[..., None]
         total = terms.sum(axis=-1, keepdims=True)
-        shrinks = slope > _APART * total
+        shrinks = slope > _LEAST_RATIO * total
         if not shrinks.any():
             return (nearer + side * x)[..., 0], side * (offsets - x)
         x = x * np.divide(total, slope, out=np.ones_like(x), where=shrinks)

@@ -16,8 +16,8 @@ from zener.model.voigt import Array
 if TYPE_CHECKING:
     from zener.model.tables import Table
 
-MOST_DECADES = 100  # of a shift: an arm is then frozen, or holds nothing, and no square overflows
-_ROUND_OFF = 1e-10  # of a temperature
+MOST_DECADES = 100  # bounds log10 a, so that no square overflows; an arm is then frozen or slack
+_ROUND_OFF = 1e-10  # relative to a temperature
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Shift:
     _decades: Callable[[Array], Array]
     _lowest: float
     _highest: float
-    _beyond: str
+    _out_of_range: str
 
     @classmethod
     def wlf(cls, c1: float, c2: float, reference: float) -> Shift:
@@ -73,9 +73,9 @@ class Shift:
         )
 
     def __call__(self, temperature: float | Array) -> Array:
-        """a."""
+        """The factor a at these temperatures."""
         values = np.asarray(temperature, dtype=float)
         require(np.isfinite(values), "the temperature must be finite, got {:g}", values)
         inside = (values >= self._lowest) & (values <= self._highest)
-        require(inside, f"the temperature {{:.6g}} is {self._beyond}", values)
+        require(inside, f"the temperature {{:.6g}} is {self._out_of_range}", values)
         return 10 ** self._decades(values).clip(-MOST_DECADES, MOST_DECADES)

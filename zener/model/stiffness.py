@@ -38,7 +38,7 @@ class Stiffness:
     _: KW_ONLY
     # Where Poisson's ratio is 0.5, so that the bulk modulus in `voigt` stands for an infinite one.
     incompressible: Any = field(default=False, repr=False)
-    sizes: frozenset[int] = field(default=frozenset(), repr=False)  # of the matrices behind it
+    sizes: frozenset[int] = field(default=frozenset(), repr=False)  # 3 or 6, of its sources
 
     def __post_init__(self) -> None:
         size = 6
@@ -124,7 +124,7 @@ Springs = tuple[Stiffness, list[tuple[Stiffness, Scalar]]]
 
 
 def combine(rule: Callable[..., Array], *inputs: Any, origin: str = "") -> Stiffness:
-    """The stiffness whose Voigt matrix is `rule` of these scalars, and these stiffnesses' ones."""
+    """Apply `rule` to these scalars and the Voigt matrices of these stiffnesses."""
     parts = [part for part in inputs if isinstance(part, Stiffness)]
     return Stiffness(
         derive(rule, *(part.voigt if isinstance(part, Stiffness) else part for part in inputs)),
@@ -135,7 +135,7 @@ def combine(rule: Callable[..., Array], *inputs: Any, origin: str = "") -> Stiff
 
 
 def any_incompressible(parts: Sequence[Stiffness]) -> Any:
-    """Where any of them is: a bool, or one that varies."""
+    """Whether any of them is incompressible: a bool, or a Varying that gives one by cell."""
     return reduce(partial(derive, np.logical_or), (part.incompressible for part in parts))
 
 

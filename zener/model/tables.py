@@ -66,7 +66,7 @@ class Table:
         return np.unique(self.arguments[rows])
 
     def _branches(self, argument: Expr, first: int, last: int) -> Any:
-        """Bisect between these pieces. Piece i ends at point i."""
+        """Nested conditionals that bisect the pieces `first` to `last`. Piece i ends at point i."""
         x, y = self.arguments.tolist(), self.values.tolist()
         if first < last:
             middle = (first + last) // 2
@@ -86,7 +86,7 @@ class Lookup(Constant):
     """
 
     def __new__(cls, *_: object) -> "Lookup":
-        """Firedrake's own takes other arguments."""
+        """Skip Firedrake's `Constant.__new__`, which takes other arguments."""
         return object.__new__(cls)
 
     def __init__(self, table: Table, argument: Expr) -> None:
@@ -95,5 +95,5 @@ class Lookup(Constant):
         self.assign(self.evaluate())
 
     def evaluate(self, *_: object) -> float:
-        """At the present value of the argument."""
+        """The table's value at the present value of the argument."""
         return self.table(self.argument.evaluate((), {}, (), {}))

@@ -12,7 +12,7 @@ from zener.errors import InputError, finite
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    """`rule` of the values that `inputs` have. It gets arrays, whose first axis is the cells."""
+    """A deferred call of `rule` on the values of `inputs`, as arrays with a first axis of cells."""
 
     rule: Callable[..., Any]
     inputs: tuple[Any, ...]
@@ -23,7 +23,7 @@ Known = dict[int | Varying, Any]  # values in some cells, by their Varying or th
 
 
 class CellError(InputError):
-    """A value breaks a rule, in the cell at this place of the arrays."""
+    """A value is invalid in the cell with this `index` in the arrays."""
 
     def __init__(self, message: str, index: int = 0) -> None:
         super().__init__(message)
@@ -31,7 +31,7 @@ class CellError(InputError):
 
 
 def varies(value: object) -> bool:
-    """Whether it takes cells to know `value`."""
+    """Whether `value` can only be evaluated in the cells of a mesh."""
     return isinstance(value, Expr | Varying)
 
 
@@ -50,7 +50,7 @@ def expressions(*values: Any) -> Iterator[Expr]:
 
 
 def evaluate(value: Any, known: Known) -> Any:
-    """`value` in the cells for which `known` holds its expressions. It adds to `known`."""
+    """`value` in the cells for which `known` has its expressions. Results are cached in `known`."""
     if not isinstance(value, Varying):
         return known[id(value)] if varies(value) else value
     if value not in known:  # not by its id, which a short-lived one would pass on to another
@@ -59,7 +59,7 @@ def evaluate(value: Any, known: Known) -> Any:
 
 
 def require(holds: Any, message: str, *values: Any) -> None:
-    """Unless it `holds` everywhere, raise `message` with `values` at the first fault filled in."""
+    """Unless `holds` is true everywhere, raise `message`, with the `values` at the first fault."""
     if not np.all(holds):
         index = int(np.argmin(holds))
         there = (np.broadcast_to(value, np.shape(holds)).flat[index] for value in values)
@@ -69,7 +69,7 @@ def require(holds: Any, message: str, *values: Any) -> None:
 def checked(
     name: str, value: Scalar, rule: str = "", holds: Callable[[Any], Any] = np.isfinite
 ) -> Scalar:
-    """`value`, which must be a finite scalar that keeps the rule."""
+    """`value`, which must be a finite scalar for which `holds` is true. `rule` says so in words."""
     if isinstance(value, Expr) and value.ufl_shape:
         raise InputError(f"{name} must be a scalar, got shape {value.ufl_shape}")
 

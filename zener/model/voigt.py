@@ -12,7 +12,7 @@ from zener.model.varying import require
 Array = NDArray[np.float64]
 
 ROUND_OFF = 1e-12  # an eigenvalue this small beside the largest counts as zero
-STIFF_BULK = 1e6  # times the shear modulus: what stands for the bulk modulus at ν = 0.5
+STIFF_BULK = 1e6  # at ν = 0.5 the bulk modulus is taken as this many times the shear modulus
 DEFINITE, SEMI_DEFINITE = "positive definite", "positive semi-definite"
 # The Voigt row of each tensor component ij, in the order xx, yy, zz, yz, xz, xy (2D: xx, yy, xy).
 _ROW = {2: [0, 2, 2, 1], 3: [0, 5, 4, 5, 1, 3, 4, 3, 2]}
@@ -23,7 +23,7 @@ _DEVIATOR = np.eye(6) - _LAME[0] / 3
 
 
 def isotropic(lam: Any, mu: Any) -> Array:
-    """τ -> 2μ τ + λ tr(τ) I."""
+    """The Voigt matrix of τ -> 2μ τ + λ tr(τ) I."""
     return np.tensordot(np.stack(np.broadcast_arrays(lam, mu), axis=-1), _LAME, 1)
 
 
@@ -36,7 +36,7 @@ def symmetric(matrix: Array) -> Array:
 
 
 def in_dimension(matrix: Array, dimension: int) -> Array:
-    """All of it in 3D, and the part that acts in plane strain in 2D."""
+    """The whole matrix in 3D, and the part of it that acts in plane strain in 2D."""
     if matrix.shape[-1] == 3 * (dimension - 1):
         return matrix
     if dimension == 3:
@@ -58,7 +58,7 @@ def remainder(whole: Array, part: Array) -> Array:
 
 
 def weighted(matrix: Array, shear: float, bulk: float) -> Array:
-    """With its shear modulus and its 3D bulk modulus multiplied by these factors."""
+    """`matrix` with its shear modulus and its 3D bulk modulus multiplied by these factors."""
     if shear == bulk:
         return shear * matrix
     whole_bulk, whole_shear = bulk_and_shear(
@@ -78,7 +78,7 @@ def bulk_and_shear(matrix: Array, refusal: str) -> tuple[Array, Array]:
 
 
 def deviatoric(matrix: Array) -> Array:
-    """What acts on changes of shape alone. A large bulk modulus leaves no round-off in it."""
+    """The part that acts on changes of shape, free of round-off from a large bulk modulus."""
     lam, mu = matrix[..., 0, 1], matrix[..., -1, -1]
     rest = _DEVIATOR @ remainder(matrix, isotropic(lam, mu)) @ _DEVIATOR
     return isotropic(-2 * mu / 3, mu) + (rest + rest.mT) / 2

@@ -1,4 +1,4 @@
 """From a file of any format to its `Contents`.
 
-A reader raises `InputError`, and warns, with a clause about "it", the file.
+In the errors and warnings of a reader, "it" is the file. The caller puts the file's name first.
 """

@@ -45,7 +45,7 @@ def is_mesh_file(path: Path) -> bool:
 
 
 def read_contents(path: Path) -> Contents:
-    """All that the file holds."""
+    """Read the file with the reader that its first bytes or its suffix call for."""
     check_file(path)
     reader = _reader(path)
     if not reader:

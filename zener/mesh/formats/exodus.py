@@ -30,7 +30,7 @@ _ENDS = {shapes.TETRAHEDRON: 1, shapes.PYRAMID: 1, shapes.PRISM: 2, shapes.HEXAH
 _UNREAD = {"els_prop1": "element sets", "fs_prop1": "face sets", "es_prop1": "edge sets"}
 
 _Members: TypeAlias = list[tuple[int, int, Integers]]  # a side set, a side, and rows of a block
-_Marked: TypeAlias = list[tuple[Block, _Members]]  # blocks, with what the side sets have of each
+_BlockMembers: TypeAlias = list[tuple[Block, _Members]]
 
 
 def read(path: Path) -> Contents:
@@ -90,7 +90,7 @@ def _contents(file: Mapping[str, Any]) -> Contents:
 
 
 def _blocks(file: Mapping[str, Any], coordinates: int) -> Iterator[tuple[Block, int, int, str]]:
-    """Each with the number of its first element, and its own number and name."""
+    """Yield each block, the number of its first element, and its own number and name."""
     first = 1
     for position, number, name in _sets(file, "eb", "connect"):
         variable = file[f"connect{position}"]
@@ -124,7 +124,7 @@ def _sets(file: Mapping[str, Any], kind: str, members: str) -> Iterator[tuple[in
 
 
 def _members(block: Block, first: int, side_sets: dict[int, tuple[Integers, Integers]]) -> _Members:
-    """What the side sets have of this block, whose elements are numbered from `first`."""
+    """The sides of this block in each side set. Its elements are numbered from `first`."""
     found = []
     for number, (elements, sides) in side_sets.items():
         here = (first <= elements) & (elements < first + len(block.nodes))
@@ -134,7 +134,7 @@ def _members(block: Block, first: int, side_sets: dict[int, tuple[Integers, Inte
 
 
 def _sides(block: Block, members: _Members, *, shell: bool) -> Iterator[Block]:
-    """Sides 1 and 2 of a shell are its front and back, which are no facets."""
+    """The facets in side sets. Sides 1 and 2 of a shell are its front and back, and are skipped."""
     count = len(block.shape.faces)
     for number, side, rows in members:
         if not 1 <= side <= count + 2 * shell:
@@ -144,8 +144,8 @@ def _sides(block: Block, members: _Members, *, shell: bool) -> Iterator[Block]:
             yield block.face(face, rows, number)
 
 
-def _shells(flat: _Marked, *, in_space: bool, by_cubit: bool) -> set[str]:
-    """The types of flat element whose edges are numbered from 3. Writers differ on that."""
+def _shells(flat: _BlockMembers, *, in_space: bool, by_cubit: bool) -> set[str]:
+    """The types of 2D element whose edges are numbered from 3, as a shell's. Writers differ."""
     flat, found = [(block, members) for block, members in flat if block.shape.faces], set()
     for kind, count in {block.kind: block.shape.corners for block, mine in flat if mine}.items():
         alike = [(block, members) for block, members in flat if block.kind == kind]
@@ -168,7 +168,7 @@ def _shells(flat: _Marked, *, in_space: bool, by_cubit: bool) -> set[str]:
     return found
 
 
-def _on_outside(chosen: _Marked, cells_at: Counter[frozenset[int]], *, shell: bool) -> bool:
+def _on_outside(chosen: _BlockMembers, cells_at: Counter[frozenset[int]], *, shell: bool) -> bool:
     """Whether, in this numbering, each edge in a side set of `chosen` belongs to only one cell."""
     sides = (side for block, members in chosen for side in _sides(block, members, shell=shell))
     return all(cells_at[frozenset(edge)] == 1 for side in sides for edge in side.nodes.tolist())

@@ -10,7 +10,7 @@ from zener.errors import InputError
 from zener.mesh.contents import LARGEST_FILE, MOST_CELLS
 from zener.text import decode, wide_encoding
 
-# Only for a file that breaks its own word, such as a count or a section that it opens.
+# Only for a file that contradicts itself, by a wrong count or a section that it never closes.
 DAMAGED = "the file is truncated or damaged; save it again"
 PARTITIONED = (
     "it is partitioned, or one part of a partitioned mesh; save the mesh whole, as zener "
@@ -19,7 +19,7 @@ PARTITIONED = (
 
 
 def check_file(path: Path, subject: str = "it") -> None:
-    """Refuse what is absent, empty or too large."""
+    """Refuse a file that is missing or too large, or a main file that is empty."""
     if not path.is_file():
         raise InputError("there is no such file" if subject == "it" else f"{subject} is missing")
     if path.stat().st_size > LARGEST_FILE:
@@ -45,7 +45,7 @@ def unknown_cells(kind: str, nodes: int = 0) -> InputError:
 
 
 def as_utf8(data: bytes) -> bytes:
-    """Text as it was before an editor saved it. Binary numbers, which have zero bytes, stay."""
+    """Text as UTF-8, without an XML declaration or no-break spaces. Binary data is unchanged."""
     if b"\0" in data and not wide_encoding(data):
         return data
     return re.sub(r"^\s*<\?xml.*?\?>", "", decode(data, "it")).replace("\xa0", " ").encode()

@@ -71,6 +71,7 @@ def _rows(columns: h5py.Dataset, dtype: type) -> np.ndarray:
 
 
 def _groups(families: Mapping[str, h5py.Group]) -> dict[int, list[str]]:
+    """The names of the groups that each family belongs to, by the family's number."""
     return {
         int(family.attrs["NUM"]): [text_of(name) for name in family["GRO/NOM"][()].reshape(-1, 80)]
         for family in families.values()
@@ -79,5 +80,6 @@ def _groups(families: Mapping[str, h5py.Group]) -> dict[int, list[str]]:
 
 
 def _members(part: h5py.Group, groups: Mapping[int, list[str]]) -> Iterator[tuple[str, Integers]]:
+    """The name of a group and some of its rows, for each family of these cells or nodes."""
     for family, rows in rows_by_value(part["FAM"][()]).items() if "FAM" in part else ():
         yield from ((name, rows) for name in groups.get(family, []))

@@ -29,8 +29,8 @@ _SECTIONS = {
     **dict.fromkeys(("Prisms", "Pentahedra"), (shapes.PRISM, (6, 15, 18, 40, 75))),
     **dict.fromkeys(("Hexahedra", "Hexaedra"), (shapes.HEXAHEDRON, (8, 20, 27, 64, 125))),
 }
-# Its sections that only guide a mesher, or hold results.
-_REMARKS = re.compile(
+# The sections that only guide a mesher or hold results, and are skipped without a warning.
+_IGNORED = re.compile(
     "(?i)MeshVersion|Dimension|End$|Corner|Ridges|Required|Normal|Tangent|Geom|SubDomain|SolAt|"
     "Identifier|BoundingBox|hVertices|Time|Iterations|Comments|Precision"
 )
@@ -77,7 +77,7 @@ def read(path: Path) -> Contents:
 def _read_binary(data: bytes) -> Contents:
     if data[:4] not in (b"\1\0\0\0", b"\0\0\0\1"):
         raise InputError("it is not a binary Medit mesh, or it is truncated")
-    # meshio goes by the last letter of the name, and prints what it skips.
+    # meshio tells binary from text by the last letter of the name, and prints what it skips.
     with TemporaryDirectory() as folder, redirect_stdout(StringIO()) as out, redirect_stderr(out):
         copy = Path(folder, "mesh.meshb")
         copy.write_bytes(data)
@@ -96,4 +96,4 @@ def _read_binary(data: bytes) -> Contents:
 
 
 def _warn_of_sections(names: Iterable[str]) -> None:
-    warn_left_out(Counter(f"{name} section" for name in names if not _REMARKS.search(name)))
+    warn_left_out(Counter(f"{name} section" for name in names if not _IGNORED.search(name)))

@@ -22,7 +22,7 @@ from zener.mesh.formats.files import DAMAGED, PARTITIONED
 from zener.text import decode, wide_encoding
 
 _Nodes: TypeAlias = tuple[Integers, Array]
-_Groups: TypeAlias = dict[tuple[int, int], list[int]]  # of each (dimension, entity)
+_Groups: TypeAlias = dict[tuple[int, int], list[int]]  # physical groups, by (dimension, entity)
 
 # The number of nodes of each of Gmsh's types, up to the fifth order.
 _NODES = {
@@ -95,7 +95,7 @@ def read(path: Path) -> Contents:
 
 
 def _sections(data: bytes, name: str) -> list[bytes]:
-    """Each different section of this name."""
+    """The bodies of the sections with this name, without repeats."""
     found = []
     for start in re.finditer(rb"\$" + name.encode() + rb"[ \t]*(\r\n|\n|\r|\Z)", data):
         end = data.find(b"$End" + name.encode(), start.end())
@@ -122,7 +122,7 @@ def _check_whole(path: Path, partitions: set[int]) -> None:
 
 
 class _Numbers:
-    """The numbers of a section in turn. `order` is the byte order, or None for text."""
+    """Reads the numbers of a section in turn. `order` is the byte order, or None for text."""
 
     def __init__(self, data: bytes, order: str | None, size_bytes: int) -> None:
         self.order, self._position = order, 0
@@ -190,7 +190,7 @@ def _entity_groups(numbers: _Numbers, old: bool) -> _Groups:
 
 
 def _runs(numbers: _Numbers, old: bool) -> Iterator[tuple[int, int, int, int]]:
-    """The dimension, entity, kind and length of each run. `old` is format 4.0."""
+    """Yield the dimension, entity, kind and length of each entity's block. `old` is format 4.0."""
     for _ in range(numbers.take(2 if old else 4, "size")[0]):
         first, second, kind = numbers.take(3, "int").tolist()
         dimension, entity = (second, first) if old else (first, second)

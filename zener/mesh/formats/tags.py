@@ -8,7 +8,7 @@ import numpy as np
 from zener.mesh.arrays import Integers
 from zener.mesh.contents import Contents, Key, rows_by_value
 
-# By the name of the array: the likeliest first, and those that are something else.
+# Patterns for the names of arrays: those that hold tags, likeliest first, and those that do not.
 _TAGS = ("physical", "medit:ref|nastran:ref|entityids", "mat", "region|domain|block|tag|mark")
 _NO_TAGS = "^vtk|global|pedigree|dim_tags|rank|partition"
 _MOST_TAGS = 1000
@@ -17,9 +17,10 @@ _MOST_TAGS = 1000
 def add_tags(
     contents: Contents, of_cells: Mapping[str, list[np.ndarray]], of_nodes: Mapping[str, np.ndarray]
 ) -> str:
-    """The likeliest array, whose name is returned, gives numbered sets; any other "ARRAY=VALUE".
+    """Add the sets that arrays of tags define, and return the name of the likeliest array.
 
-    The tags of nodes count only where no facet has one.
+    That array gives numbered sets, and any other gives sets named "ARRAY=VALUE". The tags of nodes
+    count only if no facet has a tag.
     """
     arrays = _tag_arrays(of_cells)
     for position, (array, parts) in enumerate(arrays.items()):
@@ -50,6 +51,7 @@ def _rank(array: str) -> int:
 
 
 def _tag_arrays(data: Mapping[str, list[np.ndarray]]) -> dict[str, list[Integers]]:
+    """The arrays that can be tags, which have one whole number for each row, likeliest first."""
     arrays = {}
     for name in sorted(data, key=_rank):
         parts = [np.ravel(part) for part in data[name]]

@@ -41,7 +41,7 @@ _DUPLICATE, _HIDDEN = 1, 32  # bits of the array vtkGhostType
 
 
 def read_vtk(path: Path) -> Contents:
-    """The legacy format."""
+    """Read the legacy format, after mending what VTK's own reader would refuse or round."""
     data = as_utf8(path.read_bytes())
     head = re.match(rb"\s*# vtk DataFile Version\s*(\d)[^\r\n]*(\r\n|\n|\r)[^\r\n]*", data, re.I)
     if not head:
@@ -51,7 +51,7 @@ def read_vtk(path: Path) -> Contents:
         check_count(int(count))
     if size := re.search(rb"\nDIMENSIONS\s+(\d+)\s+(\d+)\s+(\d+)", body):
         check_count(math.prod(map(int, size.groups())))
-    if body[:5].upper() == b"ASCII":  # whose "float" has all the digits that are written
+    if body[:5].upper() == b"ASCII":  # keep all the digits that are written, even of a "float"
         body = re.sub(rb"(?i)(POINTS\s+\d+\s+)float", rb"\1double", body)
         # VTK refuses a heading that comes twice in a row, as some scripts write it.
         first, *rest = re.split(rb"(?m)^((?:CELL|POINT)_DATA)[ \t]+(\d+)", body)
@@ -65,7 +65,7 @@ def read_vtk(path: Path) -> Contents:
 
 
 def read_vtu(path: Path) -> Contents:
-    """The XML format."""
+    """Read the XML format, after mending what VTK's own reader would refuse."""
     data = as_utf8(path.read_bytes()).lstrip()
     if b"<VTKFile" not in data[:10_000] or b"</VTKFile>" not in data[-10_000:]:
         raise InputError("it is not a VTU file, or it is truncated")
@@ -77,7 +77,7 @@ def read_vtu(path: Path) -> Contents:
         check_count(int(count))
     # Versions differ only in the inner nodes of a hexahedron, and VTK refuses one that is too new.
     data = re.sub(rb'(<VTKFile[^>]*\sversion=")[\d.]+', rb"\g<1>2.2", data, count=1)
-    data = re.sub(rb'(<Points>\s*<[^>]*Components=")2("[^>]*>)([-+.\deE\s]+)<', _in_space, data)
+    data = re.sub(rb'(<Points>\s*<[^>]*Components=")2("[^>]*>)([-+.\deE\s]+)<', _with_zero_z, data)
     return _read("mesh.vtu", data)
 
 
@@ -87,7 +87,7 @@ def _classic_type(name: re.Match[bytes]) -> bytes:
     return sign + {b"8": b"char", b"16": b"short", b"32": b"int"}[name[2]]
 
 
-def _in_space(points: re.Match[bytes]) -> bytes:
+def _with_zero_z(points: re.Match[bytes]) -> bytes:
     """VTK needs a third coordinate."""
     return b"%s3%s%s<" % (points[1], points[2], re.sub(rb"\S+\s+\S+", rb"\g<0> 0", points[3]))
 
@@ -114,7 +114,7 @@ def _read(name: str, data: bytes) -> Contents:
 def _runs(
     kinds: Integers, offsets: Integers, nodes: Integers, ghosts: Integers
 ) -> Iterator[tuple[Block, slice]]:
-    """Each run of cells that are alike, and where it stands."""
+    """Yield each run of consecutive cells of one type, and its rows in the arrays of cell data."""
     kinds, sizes = np.where(ghosts & _HIDDEN, 0, kinds), np.diff(offsets)
     if (ghosts & _DUPLICATE).any():
         message = "it has ghost cells; if it is one part of a partitioned mesh, save the mesh whole"

@@ -145,22 +145,22 @@ def _mixed(values: list[int]) -> list[tuple[str, int, Integers]]:
 
 
 def _keep_apart(tagged: list[tuple[str, str, Block]], dimension: int) -> None:
-    """Where two lots of tags use one number, give all their sets names, and the first the number.
+    """If two arrays of tags share a number, name all their sets. The first keeps the number.
 
     Each of `tagged` has the names of a grid and of its array of tags, and a block of that grid.
     """
     by_array = len({array for _, array, _ in tagged if array}) > 1
-    lots: dict[str, list[Block]] = defaultdict(list)
+    owners: dict[str, list[Block]] = defaultdict(list)
     for grid, array, block in tagged:
-        lots[array if by_array or block.shape.dimension == dimension else grid].append(block)
+        owners[array if by_array or block.shape.dimension == dimension else grid].append(block)
     numbers = {
         name: {key for block in blocks for key, _ in block.sets if isinstance(key, int)}
-        for name, blocks in lots.items()
+        for name, blocks in owners.items()
     }
     if sum(map(len, numbers.values())) == len(set().union(*numbers.values())):
         return
     taken: set[int] = set()
-    for name, blocks in lots.items():
+    for name, blocks in owners.items():
         for block in blocks:
             sets, block.sets = block.sets, [(k, rows) for k, rows in block.sets if k not in taken]
             for tag, rows in sets:
@@ -168,7 +168,7 @@ def _keep_apart(tagged: list[tuple[str, str, Block]], dimension: int) -> None:
                 block.sets += [(key, rows) for key in keys if tag in numbers[name]]
         taken |= numbers[name]
     message = (
-        f"its tags {', '.join(filter(numbers.get, lots))} have numbers in common, so their sets go "
-        'by names such as "NAME=1"; a number alone means the first that has it'
+        f"its tags {', '.join(filter(numbers.get, owners))} have numbers in common, so their sets "
+        'go by names such as "NAME=1"; a number alone means the first that has it'
     )
     warnings.warn(message, Notice, stacklevel=2)

@@ -1,4 +1,4 @@
 """From the `Contents` of a file to a checked `Triangulation`, whatever the format was.
 
-These modules raise `InputError`, and warn, with a clause about "it", the file.
+In the errors and warnings of these modules, "it" is the file. The caller puts its name first.
 """

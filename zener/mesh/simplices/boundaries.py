@@ -43,15 +43,15 @@ class Nodes:
         self._vertex = np.where(self._vertex < 0, -1, number[self._vertex])
 
     def vertices_of(self, tags: Integers) -> Integers:
-        """-1 for a node that is no vertex."""
+        """The number of the vertex that each node is, or -1 for a node that is no vertex."""
         return self._vertex[self._rows(tags)]
 
     def points_of(self, tags: Integers) -> Array:
-        """With three coordinates."""
+        """The three coordinates of each node."""
         return self._points[self._rows(tags)]
 
-    def optional(self, tags: Integers) -> Array:
-        """The points, and NaN for a node that an element leaves out, by a 0 in its place."""
+    def points_or_nan(self, tags: Integers) -> Array:
+        """The coordinates of the nodes, or NaN where an element omits one by giving the tag 0."""
         given = tags % 2**32 != 0
         given[~given] = np.isin(tags[~given], self._tags)
         points = np.full((*tags.shape, 3), np.nan)
@@ -95,7 +95,7 @@ def boundary_sets(
     """The facets in each set of elements, and each set of nodes with the facets that it spans."""
     d, outline = contents.dimension, facets.outline
     sets: dict[Key, list[Integers]] = defaultdict(list)
-    mended, lost, left_out = Counter[Key](), Counter[Key](), Counter[str]()
+    joined, lost, left_out = Counter[Key](), Counter[Key](), Counter[str]()
     lower = [block for block in contents.blocks if block.shape.dimension == d - 1]
     for width in (2, 3, 4):
         blocks = [block for block in lower if block.shape.corners == width]
@@ -105,10 +105,10 @@ def boundary_sets(
         corners = nodes.vertices_of(tags)
         found = _are_faces(corners, splitter, facets.corners)
         moved = np.zeros(len(corners), dtype=bool)
-        if len(astray := np.flatnonzero(~found)):
-            nearest = _nearest(nodes, nodes.points_of(tags[astray]))
-            moved[astray] = _are_faces(nearest, splitter, outline)
-            corners[moved] = nearest[moved[astray]]
+        if len(unmatched := np.flatnonzero(~found)):
+            nearest = _nearest(nodes, nodes.points_of(tags[unmatched]))
+            moved[unmatched] = _are_faces(nearest, splitter, outline)
+            corners[moved] = nearest[moved[unmatched]]
         first = 0
         for block in blocks:
             mine = first + np.arange(len(block.nodes))
@@ -116,7 +116,7 @@ def boundary_sets(
             for key, rows in block.sets:
                 chosen = corners[mine[rows]]
                 sets[key].append(splitter.faces(chosen[(chosen >= 0).all(axis=1)])[0])
-                mended[key] += moved[mine[rows]].sum()
+                joined[key] += moved[mine[rows]].sum()
                 lost[key] += (~found & ~moved)[mine[rows]].sum()
             if block.kind:
                 left_out[block.kind] += len(mine)
@@ -127,12 +127,13 @@ def boundary_sets(
             loose = nodes.vertices_of(block.corners).min(axis=1) < 0
             count = len(loose) if block.kind else loose.sum()
             left_out[block.kind or "lines off the cells"] += count
-    _report(contents.names_of(d - 1), +mended, +lost)
+    _report(contents.names_of(d - 1), +joined, +lost)
     warn_left_out(left_out)
-    return sets, list(_spanned(contents, nodes, splitter, outline))
+    return sets, list(_node_set_facets(contents, nodes, splitter, outline))
 
 
 def _are_faces(corners: Integers, splitter: Splitter, table: Integers) -> Mask:
+    """Which of these polygons split into simplices that are all in `table`."""
     found = corners.min(axis=1) >= 0
     simplices, rows = splitter.faces(corners[found])
     found[np.flatnonzero(found)[rows[~among(simplices, table)]]] = False
@@ -147,14 +148,14 @@ def _nearest(nodes: Nodes, faces: Array) -> Integers:
     return np.where(close[..., 0] & ~close[..., 1], vertices[..., 0], -1)
 
 
-def _report(names: dict[int, str], mended: Counter[Key], lost: Counter[Key]) -> None:
+def _report(names: dict[int, str], joined: Counter[Key], lost: Counter[Key]) -> None:
     def listing(counts: Counter[Key]) -> str:
         known: dict[Key, str] = dict(names.items())
         return ", ".join(f"{n:,} of boundary {known.get(key, key)!r}" for key, n in counts.items())
 
-    if mended:
+    if joined:
         message = "facets on nodes of their own are joined to the cells that they lie on: "
-        warnings.warn(message + listing(mended), Notice, stacklevel=2)
+        warnings.warn(message + listing(joined), Notice, stacklevel=2)
     if lost:
         warnings.warn(
             f"some facets are no side of any cell, and take no load or support: {listing(lost)}; "
@@ -163,10 +164,10 @@ def _report(names: dict[int, str], mended: Counter[Key], lost: Counter[Key]) -> 
         )
 
 
-def _spanned(
+def _node_set_facets(
     contents: Contents, nodes: Nodes, splitter: Splitter, outline: Integers
 ) -> Iterator[NodeSet]:
-    """A face of the file's own cells counts only if all its corners are in the set."""
+    """The exterior facets of each node set: the faces that have all their corners in it."""
     if not contents.node_sets:
         return
     outside = np.zeros(len(nodes.vertices), dtype=bool)

@@ -23,14 +23,14 @@ from zener.mesh.simplices.splitting import Splitter
 from zener.mesh.simplices.tables import Facets, row_keys
 from zener.mesh.triangulation import Triangulation
 
-_SIMPLICES = {(2, 4): 2, (3, 5): 2, (3, 6): 3, (3, 8): 6}  # from a (dimension, corners)
+_SIMPLICES = {(2, 4): 2, (3, 5): 2, (3, 6): 3, (3, 8): 6}  # for each (dimension, corners)
 _GMSH_OMITS = "Once there is any physical group, Gmsh saves only what is in one: add a Physical"
 
 
 def triangulate(
     contents: Contents, *, scale: float = 1.0, merge: bool = False, curved: bool = True
 ) -> Triangulation:
-    """The checked mesh of simplices. Nodes that are no corner only give it `curved` edges."""
+    """The checked mesh of simplices. With `curved`, nodes that are no corner curve its edges."""
     d = contents.dimension
     if d < 2:
         advice = f". {_GMSH_OMITS} Surface (in 3D, a Physical Volume), and mesh with -2 or -3"
@@ -87,7 +87,7 @@ def _merge(nodes: Nodes, blocks: list[Block]) -> None:
 
 
 def _axes(vertices: Array, contents: Contents) -> list[int]:
-    """The coordinates that the problem has."""
+    """The axes of the file that become those of the problem. A 2D mesh must be flat."""
     if contents.dimension == 3:
         return [0, 1, 2]
     extent = np.ptp(vertices, axis=0)
@@ -118,6 +118,7 @@ def _cells(
     for shape, corners in listed.items():
         keys = row_keys(np.sort(corners))
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        # For each block, the numbers that its elements have among the distinct ones.
         lots = np.split(inverse, np.cumsum([len(block.nodes) for block in by_shape[shape]])[:-1])
         if len(first) < len(corners):
             _warn_of_copies(splitter.vertices, corners[first], lots if repeats_cells else [inverse])

@@ -1,4 +1,4 @@
-"""What makes a mesh unusable, and what makes it another solid than was meant."""
+"""Checks that refuse an unusable mesh, or warn that it may not be the solid that was meant."""
 
 import warnings
 from itertools import chain
@@ -14,7 +14,7 @@ from zener.mesh.geometry import diameters, nearest_points, signed_volumes, spell
 from zener.mesh.simplices.tables import Facets
 from zener.mesh.trees import search_tree
 
-CLOSE = 1e-3  # of the size of the cells there; a file may give a coordinate only five digits
+CLOSE = 1e-3  # relative to the nearby cells; a file may give a coordinate only five digits
 
 
 def check_cells(vertices: Array, cells: Integers, facets: Facets) -> None:
@@ -109,12 +109,13 @@ def _unmatched(facets: Array, places: Integers, tolerance: Array) -> Indices:
 
 
 def _pairs(tree: KDTree, points: Array, radii: Array) -> tuple[Integers, Integers]:
+    """The numbers of each point and each point of the tree that is within its radius."""
     lists = tree.query_ball_point(points, radii, return_sorted=False)
     first = np.repeat(np.arange(len(points)), np.fromiter(map(len, lists), int))
     return first, np.fromiter(chain.from_iterable(lists), int)
 
 
 def components(count: int, links: Integers) -> Integers:
-    """For each of so many things, the number of the piece that the links join it into."""
+    """The connected component of each of `count` nodes, in the graph with these links."""
     graph = coo_array((np.ones(len(links), bool), tuple(links.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1]

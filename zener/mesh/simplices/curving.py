@@ -38,7 +38,7 @@ def curve(
     nodes: Nodes, axes: list[int], blocks: list[Block], vertices: Array, split: Split
 ) -> tuple[Array, Bulges]:
     """The `vertices`, with the new centres moved into their curved cells, and the curved edges."""
-    bulges, faces, domes = _given(nodes, axes, blocks)
+    bulges, faces, domes = _given_offsets(nodes, axes, blocks)
     if not (bulges or len(faces)):
         return vertices, Bulges()
     bulges = bulges.extended(*_diagonals(vertices, bulges, faces, domes))
@@ -63,20 +63,25 @@ def curve(
     return vertices + moves, Bulges(bulges.keys[kept], bulges.offsets[kept])
 
 
-def _given(nodes: Nodes, axes: list[int], blocks: list[Block]) -> tuple[Bulges, Integers, Array]:
-    """The edges of the elements, and the faces whose centre is off the surface of their edges."""
+def _given_offsets(
+    nodes: Nodes, axes: list[int], blocks: list[Block]
+) -> tuple[Bulges, Integers, Array]:
+    """The offsets of the elements' edges, the domed faces, and the offsets of their centres.
+
+    A quadrilateral face is domed if its centre node is off the surface that its edges define.
+    """
     alike = defaultdict(list)
     for block in blocks:
         alike[block.shape, block.nodes.shape[1]].append(block.nodes)
     d, vertices = len(axes), nodes.vertices[:, axes]
     used = np.unique(np.concatenate([np.ravel(rows) for lots in alike.values() for rows in lots]))
-    rounding = last_digits(np.vstack([vertices, np.nan_to_num(nodes.optional(used)[:, axes])]))
+    rounding = last_digits(np.vstack([vertices, np.nan_to_num(nodes.points_or_nan(used)[:, axes])]))
     lots = [(np.empty((0, 2), int), np.empty((0, d)))]
     domed = [(np.empty((0, 4), int), np.empty((0, d)))]
     for (shape, _), rows in alike.items():
         tags = np.concatenate(rows)
         corners = nodes.vertices_of(tags[:, : shape.corners])
-        sides, offsets, others = edge_offsets(shape, nodes.optional(tags)[..., axes])
+        sides, offsets, others = edge_offsets(shape, nodes.points_or_nan(tags)[..., axes])
         given = ~np.isnan(offsets).any(axis=2) & np.not_equal(*corners[:, sides].T).T
         lots.append((corners[:, sides][given], offsets[given]))
         faces = _quadrilaterals(shape)
@@ -131,11 +136,11 @@ def _diagonals(
 def _lift(
     vertices: Array, bulges: Bulges, cells: Integers, points: Array, domes: Array | None = None
 ) -> Array:
-    """From a point of each straight quadrilateral or hexahedron to its image in the curved one."""
+    """The offset from a point of each straight quadrilateral or hexahedron to its curved image."""
     cube = _CUBE[: cells.shape[1], : 2 if cells.shape[1] == 4 else 3]
     corners = vertices[cells] - points[:, None]
     places = np.full((len(cells), 1, cube.shape[1]), 0.5)
-    for _ in range(6):  # Gauss and Newton's method
+    for _ in range(6):  # Gauss-Newton steps towards the reference coordinates of the points
         factors = np.where(cube, places, 1 - places)
         weights = factors.prod(axis=2)[:, None]
         slopes = (weights.mT / factors * (2 * cube - 1)).mT @ corners

@@ -30,11 +30,11 @@ _ORDERS = {
     ],
 }
 _HIGHEST_ORDER = 10
-_NEVER_CURVED, _ALWAYS_CURVED = 1e-4, 1e-2  # offsets over the length, whatever the digits are
+_NEVER_CURVED, _ALWAYS_CURVED = 1e-4, 1e-2  # bounds on offset / length, whatever the rounding
 
 
 def edge_offsets(shape: Shape, points: Array) -> tuple[Integers, Array, Array]:
-    """For elements whose nodes are at `points`, which are NaN where one is left out.
+    """Find the edge nodes of elements whose nodes are at `points`, with NaN for an omitted one.
 
     Returns the corners of the edges that have nodes, the offset of the middle of each from its
     chord's, and the points of the nodes that are on no edge.
@@ -70,7 +70,7 @@ def is_straight(across: Array, lengths: Array, points: Array, rounding: Array) -
 
 
 def last_digits(points: Array) -> Array:
-    """What the last digit of each coordinate is worth, to judge by the digits of all of them."""
+    """The value of a unit in the last digit of each coordinate, estimated from all of them."""
     decades = 10 ** np.floor(np.log10(np.abs(points) + (points == 0)))
     digits, mantissas = np.full(points.shape, 16), points / decades
     for count in range(10, 0, -1):

@@ -1,4 +1,4 @@
-"""A number for every set, and a set for every name."""
+"""Numbers for the sets that have only a name, and the set that each name stands for."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

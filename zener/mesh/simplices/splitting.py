@@ -15,8 +15,8 @@ from zener.mesh.geometry import diameters, signed_volumes, spelled
 from zener.mesh.simplices.tables import among
 
 _HALVES = np.array([[[0, 1, 2], [0, 2, 3]], [[1, 2, 3], [1, 3, 0]]])  # for each diagonal
-_POOR = 0.02  # of the volume of the cell
-_AT_ONCE = 50_000  # cells, to bound the memory
+_POOR = 0.02  # a tetrahedron with less than this fraction of its cell's volume is poor
+_AT_ONCE = 50_000  # cells are split in batches of this size, to bound the memory
 
 
 class Splitter:
@@ -66,7 +66,7 @@ class Splitter:
         return cells, np.repeat(np.arange(len(corners)), counts)
 
     def _halves(self, quadrilaterals: Integers) -> Integers:
-        """(quadrilaterals, 2, 3), turning as they do."""
+        """The two triangles of each quadrilateral, with its orientation: (quadrilaterals, 2, 3)."""
         turns = (quadrilaterals.argmin(axis=1)[:, None] + np.arange(4)) % 4
         corners = np.take_along_axis(quadrilaterals, turns, axis=1)
         # From either side the arithmetic must be the same, to the last bit.
@@ -88,7 +88,7 @@ class Splitter:
     def _cones(
         self, corners: Integers, surface: Integers, at_apex: Mask
     ) -> tuple[Integers, Integers]:
-        """The tetrahedra, and how many each cell has. `at_apex` is of each triangle's face."""
+        """The tetrahedra, and their count by cell. `at_apex` marks faces at the lowest corner."""
         apex, real = corners.min(axis=1), _distinct(surface)
         far = real & (surface != apex[:, None, None]).all(axis=2)
         triangles, centres = self.vertices[surface], self.vertices[corners].mean(axis=1)
@@ -112,7 +112,7 @@ class Splitter:
 
 
 def _distinct(triangles: Integers) -> Mask:
-    """A hexahedron with a node repeated is a prism, say, and some of its triangles are none."""
+    """Which triangles have three distinct corners. A collapsed hexahedron has some that do not."""
     return (triangles != np.roll(triangles, 1, axis=-1)).all(axis=-1)
 
 
@@ -122,7 +122,7 @@ def _fatness(triangles: Array, normal: Array) -> Array:
 
 
 def _least_share(triangles: Array, apex: Array, used: Mask) -> Array:
-    """Of the volume of each cone, that its smallest tetrahedron has; 0 if it has no volume."""
+    """The smallest tetrahedron's fraction of the volume of each cone, or 0 if that has none."""
     volumes = np.linalg.det(triangles - apex[:, None, None]) * used
     whole = volumes.sum(axis=1, keepdims=True)
     shares = np.divide(volumes, whole, out=np.zeros_like(volumes), where=whole != 0)

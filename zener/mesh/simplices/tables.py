@@ -32,7 +32,7 @@ class Facets:
         keys = row_keys(self.corners)
         order = np.argsort(keys)
         same = np.diff(keys[order]) == 0
-        self.pairs = np.column_stack([order[:-1][same], order[1:][same]])  # of sides that meet
+        self.pairs = np.column_stack([order[:-1][same], order[1:][same]])  # sides that coincide
         self.crowded = order[:-2][same[:-1] & same[1:]]  # sides that meet two or more others
         alone = np.ones(len(keys), dtype=bool)
         alone[self.pairs] = False

@@ -29,7 +29,7 @@ from zener.mesh.formats.decks.keywords import (
 )
 from zener.mesh.formats.files import DAMAGED, check_count
 
-_INSTANCE = 2**32  # apart, the labels of one instance and those of the next
+_STRIDE = 2**32  # each instance adds its own multiple of this to its labels
 
 
 def read(path: Path) -> Contents:
@@ -68,7 +68,7 @@ def read(path: Path) -> Contents:
         message = f"the parts {', '.join(spare)} are in no instance, and are left out"
         warnings.warn(message, Notice, stacklevel=2)
     contents = model.contents()
-    # Any other keyword marks the end of the elements, and a cut may fall within this one.
+    # Any later keyword shows that the elements are complete. The file may end within this word.
     if "ELEMENT".startswith(keywords[-1].name) and not model.left_out.total():
         common.warn_if_cut(contents)
     warn_left_out(model.left_out)
@@ -81,7 +81,7 @@ def _until(stream: Iterator[Keyword], end: str) -> Iterator[Keyword]:
 
 @dataclass
 class _Set:
-    """Labels of nodes or elements; in a surface, each lot of them with its face."""
+    """Arrays of node or element labels. In a surface, each comes with the name of its face."""
 
     instance: str
     name: str
@@ -108,12 +108,12 @@ class _Model:
         self._elements: dict[str, list[Integers]] = defaultdict(list)  # label and nodes, by type
         self._sets: dict[str, dict[tuple[str, str], _Set]] = defaultdict(dict)
         self._sections: list[tuple[Integers, str]] = []  # the elements of each, and its thickness
-        self._later: list[tuple[str, Keyword]] = []  # what waits for whole sets, by instance
+        self._deferred: list[tuple[str, Keyword]] = []  # these need complete sets, so come last
 
     def add_instance(self, name: str, body: list[Keyword], place: list[list[float]]) -> None:
-        """`place` has a translation, and then two points of an axis with an angle about it."""
+        """Add a part. `place` has a translation, then two points of an axis and an angle."""
         self._instance, first = name, len(self._points)
-        self._offsets[name.casefold()] = len(self._offsets) * _INSTANCE
+        self._offsets[name.casefold()] = len(self._offsets) * _STRIDE
         for keyword in body:
             self.add(keyword)
         for points in self._points[first:]:
@@ -137,23 +137,23 @@ class _Model:
             self._add_set(keyword)
         elif name == "SYSTEM":
             self._system = keyword.system()
-        elif name in LEFT_OUT or "=" in name:  # which has lost the comma before a parameter
+        elif name in LEFT_OUT or "=" in name:  # with "=", a comma is missing before a parameter
             self.left_out[f"*{keyword.spelling}"] += 1
         elif name == "SURFACE" or (name.endswith("SECTION") and "ELSET" in options):
-            self._later.append((self._instance, keyword))
+            self._deferred.append((self._instance, keyword))
 
     def contents(self) -> Contents:
-        """All of it."""
-        for instance, keyword in self._later:
+        """The mesh, once all keywords have been added."""
+        for instance, keyword in self._deferred:
             self._instance = instance
             (self._add_surface if keyword.name == "SURFACE" else self._add_section)(keyword)
         contents = Contents(np.concatenate(self._tags), np.concatenate(self._points), [])
         element_sets = {
             name: group.labels()
-            for name, group in (self._public("MATERIAL") | self._public("ELSET")).items()
-            if not re.fullmatch(r"(?i)_.*_([SE]\d|SPOS|SNEG)(_\d+)?", group.name)  # half a surface
+            for name, group in (self._by_name("MATERIAL") | self._by_name("ELSET")).items()
+            if not re.fullmatch(r"(?i)_.*_([SE]\d|SPOS|SNEG)(_\d+)?", group.name)  # of a surface
         }
-        surfaces, faces, thicknesses = self._public("SURFACE"), [], set()
+        surfaces, faces, thicknesses = self._by_name("SURFACE"), [], set()
         d = max((element_type(name)[0].dimension for name in self._elements), default=0)
         for name, lots in self._elements.items():
             table = np.concatenate(lots)
@@ -171,7 +171,7 @@ class _Model:
                 block.nodes = block.nodes[:, [0, 2, 1]]
             block.sets = [(key, _rows(labels, members)) for key, members in element_sets.items()]
             for key, instance in self._instances.items() if len(self._offsets) > 2 else ():
-                mine = labels // _INSTANCE == self._offsets[key] // _INSTANCE
+                mine = labels // _STRIDE == self._offsets[key] // _STRIDE
                 block.sets.append((instance, np.flatnonzero(mine)))
             block.sets = [(key, rows) for key, rows in block.sets if len(block.nodes[rows])]
             contents.blocks.append(block)
@@ -181,12 +181,12 @@ class _Model:
         contents.thickness = common.thickness(thicknesses)
         faces = [face for face in faces if len(face[1]) and face[0].kind != common.FLUID]
         contents.blocks += [block for face in faces for block in _faces(*face, d)]
-        for name, group in (self._public("NODES") | self._public("NSET")).items():
+        for name, group in (self._by_name("NODES") | self._by_name("NSET")).items():
             contents.node_sets.append((None, name, group.labels()))
         return contents
 
-    def _public(self, kind: str) -> dict[str, _Set]:
-        """A set of a part has its own name, for all instances, and INSTANCE.NAME for each."""
+    def _by_name(self, kind: str) -> dict[str, _Set]:
+        """The sets by the names that users see. A part's set is NAME, and also INSTANCE.NAME."""
         public, sets = {}, self._sets[kind]
         joined: dict[str, _Set] = {}
         for (instance, key), group in sets.items():
@@ -205,8 +205,8 @@ class _Model:
             raise InputError(f"it has no instance {instance}")
         return self._offsets[instance.casefold()]
 
-    def _named(self, kind: str, word: str, instance: str) -> Integers:
-        """A label or a set, perhaps as INSTANCE.NAME."""
+    def _look_up(self, kind: str, word: str, instance: str) -> Integers:
+        """The labels that a word stands for: one label or a set, perhaps as INSTANCE.NAME."""
         prefix, dot, rest = word.partition(".")
         known = self._sets[kind]
         if dot and prefix.casefold() in self._offsets:
@@ -256,7 +256,7 @@ class _Model:
         instance = options.get("INSTANCE", self._instance)
         offset, lots = self._offset(instance), []
         if kind == "NSET" and "ELSET" in options:
-            chosen = self._named("ELSET", options["ELSET"], instance)
+            chosen = self._look_up("ELSET", options["ELSET"], instance)
             tables = [table for tables in self._elements.values() for table in tables]
             lots = [table[np.isin(table[:, 0], chosen), 1:].ravel() for table in tables]
         elif "GENERATE" in options:
@@ -267,11 +267,11 @@ class _Model:
         else:
             words = [word for row in keyword.words() for word in row if word]
             lots = [np.array([w for w in words if w.isdecimal()], dtype=np.int64) + offset]
-            lots += [self._named(kind, word, instance) for word in words if not word.isdecimal()]
+            lots += [self._look_up(kind, word, instance) for word in words if not word.isdecimal()]
         self._set(kind, keyword.option(kind), self._instance).add(*lots)
 
     def _add_section(self, keyword: Keyword) -> None:
-        members = self._named("ELSET", keyword.options["ELSET"], self._instance)
+        members = self._look_up("ELSET", keyword.options["ELSET"], self._instance)
         self._sections.append((members, next(iter(keyword.words()), [""])[0]))
         if "MATERIAL" in keyword.options:
             self._set("MATERIAL", keyword.options["MATERIAL"], "").add(members)
@@ -284,20 +284,20 @@ class _Model:
             return
         lots = defaultdict(list)
         for word, face, *_ in ([*row, ""] for row in keyword.words()):
-            members = self._named("NSET" if kind == "NODE" else "ELSET", word, self._instance)
+            members = self._look_up("NSET" if kind == "NODE" else "ELSET", word, self._instance)
             lots[face.upper()].append(members)
         surface = self._set("NODES" if kind == "NODE" else "SURFACE", name, self._instance)
         surface.members += [(np.concatenate(parts), face) for face, parts in lots.items()]
 
 
 def _rows(labels: Integers, members: Integers) -> Indices:
-    """Where those of `members` that are among the sorted `labels` stand."""
+    """The positions in the sorted `labels` of those `members` that are there."""
     rows = np.searchsorted(labels, members).clip(max=len(labels) - 1)
     return rows[labels[rows] == members] if len(labels) else rows[:0]
 
 
 def _faces(block: Block, rows: Indices, face: str, key: str, d: int) -> list[Block]:
-    """With no face named, a surface has all those that turn out to be free."""
+    """The named face of these elements. With no name, all faces; only exterior ones are used."""
     count = len(block.shape.faces)
     if block.shape.dimension < d:
         return [] if face.startswith("E") else [Block(block.shape, block.nodes[rows], [(key, ALL)])]

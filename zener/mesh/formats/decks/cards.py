@@ -13,7 +13,7 @@ Cards: TypeAlias = dict[str, list[list[str]]]  # the fields of each card, by its
 
 
 def read_cards(text: str, needed: re.Pattern[str]) -> Cards:
-    """Of cards that are not `needed`, replicas are only counted."""
+    """Read all cards. Replicas are worked out for the `needed` ones, and else only counted."""
     cards: Cards = defaultdict(list)
     name, last = "", list[str]()
     pattern: list[str] = []  # the last replication, which "=N" repeats

@@ -19,7 +19,7 @@ _MOST_INCLUDES = 10_000
 
 
 def leave_out_fluids(contents: Contents, left_out: Counter[str]) -> None:
-    """Beside a solid they are no part of it. Alone, they can only be meant as its mesh."""
+    """Drop fluid elements if there is a solid. If there is none, take them for the solid."""
     fluids = [block for block in contents.blocks if block.kind == FLUID]
     if any(block.kind != FLUID for block in contents.cell_blocks):
         contents.blocks = [block for block in contents.blocks if block.kind != FLUID]
@@ -39,7 +39,7 @@ def real(field: str) -> float:
 
 
 def thickness(sections: Iterable[str]) -> float | None:
-    """That of a 2D mesh, if its sections state one. A blank is 1, and a parameter is unknown."""
+    """The thickness that the sections of a 2D mesh state. A blank is 1; a parameter is unknown."""
     fields = sorted(sections)
     number = re.compile(r"(?i)(\+?(\d+\.?\d*|\.\d+)([de]?[+-]?\d+)?)?")
     thicknesses = {f"{real(f) or 1:g}" if number.fullmatch(f) else f for f in fields}
@@ -55,7 +55,7 @@ def thickness(sections: Iterable[str]) -> float | None:
 
 
 def warn_if_cut(contents: Contents) -> None:
-    """For a file with no mark at its end, which may have lost its last elements."""
+    """Warn of unused nodes in a file with no end mark, as it may have lost its last elements."""
     used = [block.nodes.ravel() for block in contents.cell_blocks]
     if used and (loose := np.count_nonzero(~np.isin(contents.tags, np.concatenate(used)))):
         message = f"it has no mark at its end, and {loose:,} nodes in no cell; is it truncated?"
@@ -101,7 +101,7 @@ def _find(name: str, folders: list[Path]) -> Path:
 
 
 def cartesian(points: Array, system: str) -> Array:
-    """From "C", (r, θ, z), or "S", (r, θ from the z axis, φ), in degrees. Others stay."""
+    """Convert from "C", (r, θ, z), or "S", (r, θ from the z axis, φ), with angles in degrees."""
     r, theta, third = points[:, 0], np.radians(points[:, 1]), points[:, 2]
     if system == "S":
         r, theta, third = r * np.sin(theta), np.radians(third), r * np.cos(theta)
@@ -111,7 +111,7 @@ def cartesian(points: Array, system: str) -> Array:
 
 
 def axes(first: Array, towards_second: Array) -> Array:
-    """Three orthonormal rows."""
+    """Right-handed orthonormal axes as rows, from the first and a vector in the first plane."""
     third = np.cross(first, towards_second)
     if not third.any():
         raise InputError("it has a coordinate system whose points lie on a line")

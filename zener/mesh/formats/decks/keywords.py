@@ -40,18 +40,18 @@ _OTHERS = "SHELLSECTION MEMBRANESECTION END PARAMETER KINEMATIC DISTRIBUTING CYC
 _KNOWN = [*_PARAMETERS, *GENERATORS, *_OTHERS.split(), *LEFT_OUT]
 
 
-def _short(*words: str) -> str:
+def _abbreviations(*words: str) -> str:
     """A pattern for these words, which Abaqus lets a deck cut short."""
     return f"(?:{'|'.join(word[:n] for word in words for n in range(len(word), 2, -1))})"
 
 
-_FILE = rf',\s*{_short("INPUT")}\s*=[ \t]*("[^"]*"|[^,\n]*)'
-_INCLUDE = re.compile(rf"(?im)^[ \t]*\*[ \t]*{_short('INCLUDE')}\s*{_FILE}.*")
+_FILE = rf',\s*{_abbreviations("INPUT")}\s*=[ \t]*("[^"]*"|[^,\n]*)'
+_INCLUDE = re.compile(rf"(?im)^[ \t]*\*[ \t]*{_abbreviations('INCLUDE')}\s*{_FILE}.*")
 # The data of *Node, *Element and the sets may be in another file too.
-_WITH_DATA = _short("NODE", "ELEMENT", "NSET", "ELSET")
+_WITH_DATA = _abbreviations("NODE", "ELEMENT", "NSET", "ELSET")
 _INPUT = re.compile(rf"(?im)^([ \t]*\*[ \t]*{_WITH_DATA}[ \t]*(?:,.*)?){_FILE}(.*)")
 # A line that ends in a comma goes on, if what follows is an option.
-_OPTION = rf"(?i:[a-z][\w ]*=|{_short('GENERATE', 'INTERNAL', 'UNSORTED')}[ \t]*[,\n])"
+_OPTION = rf"(?i:[a-z][\w ]*=|{_abbreviations('GENERATE', 'INTERNAL', 'UNSORTED')}[ \t]*[,\n])"
 _KEYWORD = re.compile(rf"\n[ \t]*\*((?:.*,[ \t]*\n(?=[ \t]*{_OPTION}))*.*)")
 
 _SOLIDS = {
@@ -91,7 +91,7 @@ class Keyword:
     data: str
 
     def option(self, name: str) -> str:
-        """One that must be there."""
+        """The value of a parameter that is required."""
         if not self.options.get(name):
             raise InputError(f"it has a *{self.spelling} with no {name}=, or it is truncated")
         return self.options[name]
@@ -120,11 +120,11 @@ class Keyword:
         return np.array([[*row, 0, 0, 0][:4] for row in rows]).reshape(-1, 4)
 
     def elements(self, nodes: int, *, beams: bool) -> Integers:
-        """The label and the nodes of each element. A beam may have one more, which turns it."""
+        """The label and the nodes of each element. A beam's extra orientation node is dropped."""
         text = self.data.replace(",", " ")
         rows = [line.split() for line in text.split("\n") if line.strip()] if beams else []
-        turned = rows and all(nodes < len(row) <= nodes + 2 for row in rows)
-        words = [word for row in rows for word in row[: nodes + 1]] if turned else text.split()
+        oriented = rows and all(nodes < len(row) <= nodes + 2 for row in rows)
+        words = [word for row in rows for word in row[: nodes + 1]] if oriented else text.split()
         if len(words) % (nodes + 1):
             raise InputError(
                 f"its {self.option('TYPE')} elements do not all have {nodes} nodes; it is "
@@ -158,7 +158,7 @@ def _fields(line: str) -> list[str]:
 
 
 def read_keywords(path: Path) -> list[Keyword]:
-    """All of them, with those of the included files, and without the comments."""
+    """The keywords of the file and of the files that it includes, without the comments."""
     text = text_with_includes(
         path, _INCLUDE, lambda text: _INPUT.sub(r"\1\3\n*INCLUDE,INPUT=\2", text)
     )
@@ -181,14 +181,14 @@ def read_keywords(path: Path) -> list[Keyword]:
 
 
 def in_full(word: str, known: Sequence[str]) -> str:
-    """The first known word that this begins, or else itself, in capitals and without blanks."""
+    """The first known word that `word` abbreviates, or else `word`, in capitals without blanks."""
     word = "".join(word.split()).upper()
     fitting = (full for full in known if word and word not in known and full.startswith(word))
     return next(fitting, word)
 
 
 def element_type(name: str) -> tuple[Shape, int, str]:
-    """Its shape, its number of nodes, and what it is if not a solid. A KeyError if unknown."""
+    """An element's shape, number of nodes and formulation ("" for a solid), or a KeyError."""
     if beam := re.match(r"(?:B|PIPE)[23]([123])", name):  # whose last digit is the order
         return shapes.LINE, 3 if beam[1] == "2" else 2, "beams"
     for pattern, by_nodes, kind in _FAMILIES:
