@@ -38,7 +38,7 @@ class Stiffness:
     _: KW_ONLY
     # Where Poisson's ratio is 0.5, so that the bulk modulus in `voigt` stands for an infinite one.
     incompressible: Any = field(default=False, repr=False)
-    sizes: frozenset[int] = field(default=frozenset(), repr=False)  # of the matrices behind it
+    sizes: frozenset[int] = field(default=frozenset(), repr=False)  # 3 or 6, of its sources
 
     def __post_init__(self) -> None:
         size = 6
@@ -107,23 +107,8 @@ class Stiffness:
         """The d² x d² matrix that acts on all tensors, flattened by rows."""
         return voigt.tensor(self._numbers(), dimension)
 
-    def out_of_plane(self) -> Array:
-        """The row that gives σ_zz from a flattened plane strain."""
-        if len(self._numbers()) == 3:
-            raise InputError(
-                "the von Mises stress needs the out-of-plane stress, which a 3 x 3 Voigt matrix "
-                "does not determine; give the 6 x 6 matrix"
-            )
-        return voigt.out_of_plane(self.voigt)
-
-    def check(self, name: str, dimension: int, *, definite: bool) -> None:
-        """Refuse a stiffness that is not positive (semi-)definite in this dimension."""
-        if dimension == 2 and not varies(self.voigt):
-            voigt.check_plane(self.voigt, name, str(self))
-        self.check_sign(name, dimension, definite=definite)
-
     def check_sign(self, name: str, dimension: int, *, definite: bool) -> None:
-        """The part of `check` that concerns the eigenvalues. One that varies passes."""
+        """Refuse a stiffness that is not positive (semi-)definite. One that varies passes."""
         if not varies(self.voigt):
             rule = voigt.DEFINITE if definite else voigt.SEMI_DEFINITE
             voigt.check_sign(self.voigt, name, str(self), dimension, rule)
@@ -134,8 +119,12 @@ class Stiffness:
         return self.voigt
 
 
+# The relaxed stiffness of a solid, and the stiffness and the relaxation time of each Maxwell arm.
+Springs = tuple[Stiffness, list[tuple[Stiffness, Scalar]]]
+
+
 def combine(rule: Callable[..., Array], *inputs: Any, origin: str = "") -> Stiffness:
-    """The stiffness whose Voigt matrix is `rule` of these scalars, and these stiffnesses' ones."""
+    """Apply `rule` to these scalars and the Voigt matrices of these stiffnesses."""
     parts = [part for part in inputs if isinstance(part, Stiffness)]
     return Stiffness(
         derive(rule, *(part.voigt if isinstance(part, Stiffness) else part for part in inputs)),
@@ -146,7 +135,7 @@ def combine(rule: Callable[..., Array], *inputs: Any, origin: str = "") -> Stiff
 
 
 def any_incompressible(parts: Sequence[Stiffness]) -> Any:
-    """Where any of them is: a bool, or one that varies."""
+    """Whether any of them is incompressible: a bool, or a Varying that gives one by cell."""
     return reduce(partial(derive, np.logical_or), (part.incompressible for part in parts))
 
 

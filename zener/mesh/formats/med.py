@@ -4,7 +4,7 @@ meshio fails on many fields, on families of no group, and on names that are not 
 """
 
 import warnings
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -13,7 +13,8 @@ import numpy as np
 
 from zener.errors import InputError, Notice
 from zener.mesh import contents as shapes
-from zener.mesh.contents import Block, Contents, Integers, rows_by_value, warn_left_out
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Block, Contents, rows_by_value, warn_left_out
 from zener.mesh.formats.files import PARTITIONED, check_count, text_of
 
 _TYPES = {
@@ -50,7 +51,7 @@ def read(path: Path) -> Contents:
             warnings.warn("of its meshes at several times, the first is read", Notice, stacklevel=2)
         if other := set(step["MAI"]) - set(_SHAPES):
             raise InputError(f"it has cells of type {', '.join(other)}; mesh it without polyhedra")
-        warn_left_out(+Counter({what: len(step.get(key, ())) for key, what in _UNREAD.items()}))
+        warn_left_out({what: len(step.get(key, ())) for key, what in _UNREAD.items()})
         families = whole.get("FAS") or file.get(f"FAS/{names[0]}", {})
         of_cells, of_nodes = (_groups(families.get(kind, {})) for kind in ("ELEME", "NOEUD"))
         blocks = [
@@ -70,6 +71,7 @@ def _rows(columns: h5py.Dataset, dtype: type) -> np.ndarray:
 
 
 def _groups(families: Mapping[str, h5py.Group]) -> dict[int, list[str]]:
+    """The names of the groups that each family belongs to, by the family's number."""
     return {
         int(family.attrs["NUM"]): [text_of(name) for name in family["GRO/NOM"][()].reshape(-1, 80)]
         for family in families.values()
@@ -78,5 +80,6 @@ def _groups(families: Mapping[str, h5py.Group]) -> dict[int, list[str]]:
 
 
 def _members(part: h5py.Group, groups: Mapping[int, list[str]]) -> Iterator[tuple[str, Integers]]:
+    """The name of a group and some of its rows, for each family of these cells or nodes."""
     for family, rows in rows_by_value(part["FAM"][()]).items() if "FAM" in part else ():
         yield from ((name, rows) for name in groups.get(family, []))

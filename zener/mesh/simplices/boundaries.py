@@ -5,10 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice
-from zener.mesh.contents import Block, Contents, Integers, Key, NodeSet, warn_left_out
+from zener.mesh.arrays import Array, Integers, Mask
+from zener.mesh.contents import Block, Contents, Key, NodeSet, warn_left_out
 from zener.mesh.geometry import diameters
 from zener.mesh.simplices.checks import CLOSE
 from zener.mesh.simplices.splitting import Splitter
@@ -20,16 +20,15 @@ class Nodes:
     """The nodes of a file. Those that are corners of `cells` are the vertices, in order of tag."""
 
     def __init__(self, contents: Contents, cells: list[Block]) -> None:
-        self._tags, first, inverse = np.unique(
-            contents.tags, return_index=True, return_inverse=True
-        )
+        tags = contents.tags
+        self._tags, first, inverse = np.unique(tags, return_index=True, return_inverse=True)
         points = np.zeros((len(contents.points), 3))
         points[:, : contents.points.shape[1]] = contents.points
         self._points = points[first]
         same = np.isclose(self._points[inverse], points, 1e-12, 0, equal_nan=True).all(axis=1)
         if not same.all():
             raise InputError(
-                f"it puts node {_label(contents.tags[~same][0])} at two places; if it is several "
+                f"it puts node {_label(tags[~same][0])} at two places; if it is several "
                 "meshes in one file, join them in a mesher"
             )
         used = np.zeros(len(self._tags), dtype=bool)
@@ -44,22 +43,22 @@ class Nodes:
         self._vertex = np.where(self._vertex < 0, -1, number[self._vertex])
 
     def vertices_of(self, tags: Integers) -> Integers:
-        """-1 for a node that is no vertex."""
+        """The number of the vertex that each node is, or -1 for a node that is no vertex."""
         return self._vertex[self._rows(tags)]
 
-    def points_of(self, tags: Integers) -> NDArray[np.float64]:
-        """With three coordinates."""
+    def points_of(self, tags: Integers) -> Array:
+        """The three coordinates of each node."""
         return self._points[self._rows(tags)]
 
-    def optional(self, tags: Integers) -> NDArray[np.float64]:
-        """The points, and NaN for a node that an element leaves out, by a 0 in its place."""
+    def points_or_nan(self, tags: Integers) -> Array:
+        """The coordinates of the nodes, or NaN where an element omits one by giving the tag 0."""
         given = tags % 2**32 != 0
         given[~given] = np.isin(tags[~given], self._tags)
         points = np.full((*tags.shape, 3), np.nan)
         points[given] = _finite(self.points_of(tags[given]))
         return points
 
-    def mask(self, tags: Integers) -> NDArray[np.bool_]:
+    def mask(self, tags: Integers) -> Mask:
         """Which vertices have one of these tags, which need not all exist."""
         mask = np.zeros(len(self.vertices) + 1, dtype=bool)
         mask[self._vertex[np.isin(self._tags, tags)]] = True
@@ -80,7 +79,7 @@ class Nodes:
         return rows
 
 
-def _finite(points: NDArray[np.float64]) -> NDArray[np.float64]:
+def _finite(points: Array) -> Array:
     if not (np.abs(points) < 1e100).all():
         raise InputError("it has a coordinate that is not a finite number")
     return points
@@ -96,21 +95,20 @@ def boundary_sets(
     """The facets in each set of elements, and each set of nodes with the facets that it spans."""
     d, outline = contents.dimension, facets.outline
     sets: dict[Key, list[Integers]] = defaultdict(list)
-    mended, lost, left_out = Counter[Key](), Counter[Key](), Counter[str]()
+    joined, lost, left_out = Counter[Key](), Counter[Key](), Counter[str]()
+    lower = [block for block in contents.blocks if block.shape.dimension == d - 1]
     for width in (2, 3, 4):
-        blocks = [
-            b for b in contents.blocks if (b.shape.dimension, b.shape.corners) == (d - 1, width)
-        ]
+        blocks = [block for block in lower if block.shape.corners == width]
         if not blocks:
             continue
         tags = np.concatenate([block.corners for block in blocks])
         corners = nodes.vertices_of(tags)
         found = _are_faces(corners, splitter, facets.corners)
         moved = np.zeros(len(corners), dtype=bool)
-        if len(astray := np.flatnonzero(~found)):
-            nearest = _nearest(nodes, nodes.points_of(tags[astray]))
-            moved[astray] = _are_faces(nearest, splitter, outline)
-            corners[moved] = nearest[moved[astray]]
+        if len(unmatched := np.flatnonzero(~found)):
+            nearest = _nearest(nodes, nodes.points_of(tags[unmatched]))
+            moved[unmatched] = _are_faces(nearest, splitter, outline)
+            corners[moved] = nearest[moved[unmatched]]
         first = 0
         for block in blocks:
             mine = first + np.arange(len(block.nodes))
@@ -118,7 +116,7 @@ def boundary_sets(
             for key, rows in block.sets:
                 chosen = corners[mine[rows]]
                 sets[key].append(splitter.faces(chosen[(chosen >= 0).all(axis=1)])[0])
-                mended[key] += moved[mine[rows]].sum()
+                joined[key] += moved[mine[rows]].sum()
                 lost[key] += (~found & ~moved)[mine[rows]].sum()
             if block.kind:
                 left_out[block.kind] += len(mine)
@@ -127,21 +125,22 @@ def boundary_sets(
     for block in contents.blocks:
         if block.shape.dimension == 1 and d == 3:
             loose = nodes.vertices_of(block.corners).min(axis=1) < 0
-            left_out[block.kind or "lines off the cells"] += (
-                len(loose) if block.kind else loose.sum()
-            )
-    _report(contents.names_of(d - 1), +mended, +lost, +left_out)
-    return sets, list(_spanned(contents, nodes, splitter, outline))
+            count = len(loose) if block.kind else loose.sum()
+            left_out[block.kind or "lines off the cells"] += count
+    _report(contents.names_of(d - 1), +joined, +lost)
+    warn_left_out(left_out)
+    return sets, list(_node_set_facets(contents, nodes, splitter, outline))
 
 
-def _are_faces(corners: Integers, splitter: Splitter, table: Integers) -> NDArray[np.bool_]:
+def _are_faces(corners: Integers, splitter: Splitter, table: Integers) -> Mask:
+    """Which of these polygons split into simplices that are all in `table`."""
     found = corners.min(axis=1) >= 0
     simplices, rows = splitter.faces(corners[found])
     found[np.flatnonzero(found)[rows[~among(simplices, table)]]] = False
     return found
 
 
-def _nearest(nodes: Nodes, faces: NDArray[np.float64]) -> Integers:
+def _nearest(nodes: Nodes, faces: Array) -> Integers:
     """The vertex at each corner, or -1 if there is none, or one on either side of a cut."""
     faces = np.nan_to_num(faces).clip(-1e100, 1e100)
     distances, vertices = search_tree(nodes.vertices).query(faces, k=2)
@@ -149,39 +148,35 @@ def _nearest(nodes: Nodes, faces: NDArray[np.float64]) -> Integers:
     return np.where(close[..., 0] & ~close[..., 1], vertices[..., 0], -1)
 
 
-def _report(
-    names: dict[int, str], mended: Counter[Key], lost: Counter[Key], left_out: Counter[str]
-) -> None:
+def _report(names: dict[int, str], joined: Counter[Key], lost: Counter[Key]) -> None:
     def listing(counts: Counter[Key]) -> str:
         known: dict[Key, str] = dict(names.items())
         return ", ".join(f"{n:,} of boundary {known.get(key, key)!r}" for key, n in counts.items())
 
-    if mended:
+    if joined:
         message = "facets on nodes of their own are joined to the cells that they lie on: "
-        warnings.warn(message + listing(mended), Notice, stacklevel=2)
+        warnings.warn(message + listing(joined), Notice, stacklevel=2)
     if lost:
         warnings.warn(
             f"some facets are no side of any cell, and take no load or support: {listing(lost)}; "
             "mesh them together with the solid",
             stacklevel=2,
         )
-    warn_left_out(left_out)
 
 
-def _spanned(
+def _node_set_facets(
     contents: Contents, nodes: Nodes, splitter: Splitter, outline: Integers
 ) -> Iterator[NodeSet]:
-    """A face of the file's own cells counts only if all its corners are in the set."""
+    """The exterior facets of each node set: the faces that have all their corners in it."""
     if not contents.node_sets:
         return
     outside = np.zeros(len(nodes.vertices), dtype=bool)
     outside[outline] = True
     by_width = defaultdict(list)
-    for block in contents.blocks:
-        if block.shape.dimension == contents.dimension:
-            corners = nodes.vertices_of(block.corners)
-            for face in block.shape.faces:
-                by_width[len(face)].append(corners[outside[corners[:, face]].all(axis=1)][:, face])
+    for block in contents.cell_blocks:
+        corners = nodes.vertices_of(block.corners)
+        for face in block.shape.faces:
+            by_width[len(face)].append(corners[outside[corners[:, face]].all(axis=1)][:, face])
     candidates = []
     for faces in map(np.concatenate, by_width.values()):
         simplices, rows = splitter.faces(faces)

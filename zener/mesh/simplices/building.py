@@ -7,11 +7,11 @@ import warnings
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice
+from zener.mesh.arrays import Array, Integers
 from zener.mesh.bulges import Bulges
-from zener.mesh.contents import MOST_CELLS, Block, Contents, Integers, Key, Shape
+from zener.mesh.contents import MOST_CELLS, Block, Contents, Key, Shape
 from zener.mesh.geometry import spelled
 from zener.mesh.intent import Intent
 from zener.mesh.parts import Names
@@ -23,14 +23,14 @@ from zener.mesh.simplices.splitting import Splitter
 from zener.mesh.simplices.tables import Facets, row_keys
 from zener.mesh.triangulation import Triangulation
 
-_SIMPLICES = {(2, 4): 2, (3, 5): 2, (3, 6): 3, (3, 8): 6}  # from a (dimension, corners)
+_SIMPLICES = {(2, 4): 2, (3, 5): 2, (3, 6): 3, (3, 8): 6}  # for each (dimension, corners)
 _GMSH_OMITS = "Once there is any physical group, Gmsh saves only what is in one: add a Physical"
 
 
 def triangulate(
     contents: Contents, *, scale: float = 1.0, merge: bool = False, curved: bool = True
 ) -> Triangulation:
-    """The checked mesh of simplices. Nodes that are no corner only give it `curved` edges."""
+    """The checked mesh of simplices. With `curved`, nodes that are no corner curve its edges."""
     d = contents.dimension
     if d < 2:
         advice = f". {_GMSH_OMITS} Surface (in 3D, a Physical Volume), and mesh with -2 or -3"
@@ -38,7 +38,7 @@ def triangulate(
             "it has no cells of two or three dimensions"
             + (advice if contents.omits_cells else "; if it should, it is truncated")
         )
-    blocks = [block for block in contents.blocks if block.shape.dimension == d]
+    blocks = contents.cell_blocks
     count = sum(len(b.nodes) * _SIMPLICES.get((d, b.shape.corners), 1) for b in blocks)
     if count > MOST_CELLS:
         raise InputError(f"it has {count:,} cells as simplices, and the limit is {MOST_CELLS:,}")
@@ -81,12 +81,13 @@ def triangulate(
 
 
 def _merge(nodes: Nodes, blocks: list[Block]) -> None:
+    """Join the vertices that coincide. Each face is padded to four corners, to make one array."""
     faces = [b.corners[:, [*face, face[0], face[0]][:4]] for b in blocks for face in b.shape.faces]
     nodes.join(coincident(nodes.vertices, nodes.vertices_of(np.concatenate(faces))))
 
 
-def _axes(vertices: NDArray[np.float64], contents: Contents) -> list[int]:
-    """The coordinates that the problem has."""
+def _axes(vertices: Array, contents: Contents) -> list[int]:
+    """The axes of the file that become those of the problem. A 2D mesh must be flat."""
     if contents.dimension == 3:
         return [0, 1, 2]
     extent = np.ptp(vertices, axis=0)
@@ -117,6 +118,7 @@ def _cells(
     for shape, corners in listed.items():
         keys = row_keys(np.sort(corners))
         _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+        # For each block, the numbers that its elements have among the distinct ones.
         lots = np.split(inverse, np.cumsum([len(block.nodes) for block in by_shape[shape]])[:-1])
         if len(first) < len(corners):
             _warn_of_copies(splitter.vertices, corners[first], lots if repeats_cells else [inverse])
@@ -133,7 +135,7 @@ def _cells(
     return np.concatenate(cells), regions, split
 
 
-def _warn_of_copies(vertices: NDArray[np.float64], cells: Integers, lots: list[Integers]) -> None:
+def _warn_of_copies(vertices: Array, cells: Integers, lots: list[Integers]) -> None:
     copies = np.concatenate([lot[1:][np.diff(lot) == 0] for lot in map(np.sort, lots)])
     if len(copies):
         warnings.warn(

@@ -1,4 +1,4 @@
-"""A number for every set, and a set for every name."""
+"""Numbers for the sets that have only a name, and the set that each name stands for."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -7,7 +7,8 @@ from itertools import count
 import numpy as np
 
 from zener.errors import InputError
-from zener.mesh.contents import Integers, Key, NodeSet
+from zener.mesh.arrays import Integers
+from zener.mesh.contents import Key, NodeSet
 
 
 def numbered(

@@ -9,14 +9,15 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
 from zener.errors import InputError, Notice
-from zener.mesh.contents import ALL, LINE, Block, Contents, Integers, warn_left_out
+from zener.mesh.arrays import Array, Indices, Integers
+from zener.mesh.contents import ALL, LINE, Block, Contents, warn_left_out
 from zener.mesh.formats.decks import common
 from zener.mesh.formats.decks.keywords import (
     GENERATORS,
@@ -28,7 +29,7 @@ from zener.mesh.formats.decks.keywords import (
 )
 from zener.mesh.formats.files import DAMAGED, check_count
 
-_INSTANCE = 2**32  # apart, the labels of one instance and those of the next
+_STRIDE = 2**32  # each instance adds its own multiple of this to its labels
 
 
 def read(path: Path) -> Contents:
@@ -67,27 +68,27 @@ def read(path: Path) -> Contents:
         message = f"the parts {', '.join(spare)} are in no instance, and are left out"
         warnings.warn(message, Notice, stacklevel=2)
     contents = model.contents()
-    # Any other keyword marks the end of the elements, and a cut may fall within this one.
+    # Any later keyword shows that the elements are complete. The file may end within this word.
     if "ELEMENT".startswith(keywords[-1].name) and not model.left_out.total():
         common.warn_if_cut(contents)
-    warn_left_out(+model.left_out)
+    warn_left_out(model.left_out)
     return contents
 
 
 def _until(stream: Iterator[Keyword], end: str) -> Iterator[Keyword]:
-    for keyword in stream:
-        if keyword.name == end:
-            return
-        yield keyword
+    return takewhile(lambda keyword: keyword.name != end, stream)
 
 
 @dataclass
 class _Set:
-    """Labels of nodes or elements; in a surface, each lot of them with its face."""
+    """Arrays of node or element labels. In a surface, each comes with the name of its face."""
 
     instance: str
     name: str
     members: list[tuple[Integers, str]] = field(default_factory=list)
+
+    def add(self, *lots: Integers) -> None:
+        self.members += [(labels, "") for labels in lots]
 
     def labels(self) -> Integers:
         return np.unique(np.concatenate([np.empty(0, int), *(lot for lot, _ in self.members)]))
@@ -100,18 +101,19 @@ class _Model:
         self.left_out = Counter[str]()
         self._by_meshio, self._instance = by_meshio, ""
         self._offsets, self._count = {"": 0}, 0
+        self._instances: dict[str, str] = {}  # the names of those with elements, by folded case
         self._system = np.zeros(3), np.eye(3)
         self._tags: list[Integers] = []
-        self._points: list[NDArray[np.float64]] = []
+        self._points: list[Array] = []
         self._elements: dict[str, list[Integers]] = defaultdict(list)  # label and nodes, by type
         self._sets: dict[str, dict[tuple[str, str], _Set]] = defaultdict(dict)
         self._sections: list[tuple[Integers, str]] = []  # the elements of each, and its thickness
-        self._later: list[tuple[str, Keyword]] = []  # what waits for whole sets, by instance
+        self._deferred: list[tuple[str, Keyword]] = []  # these need complete sets, so come last
 
     def add_instance(self, name: str, body: list[Keyword], place: list[list[float]]) -> None:
-        """`place` has a translation, and then two points of an axis with an angle about it."""
+        """Add a part. `place` has a translation, then two points of an axis and an angle."""
         self._instance, first = name, len(self._points)
-        self._offsets[name.casefold()] = len(self._offsets) * _INSTANCE
+        self._offsets[name.casefold()] = len(self._offsets) * _STRIDE
         for keyword in body:
             self.add(keyword)
         for points in self._points[first:]:
@@ -135,23 +137,23 @@ class _Model:
             self._add_set(keyword)
         elif name == "SYSTEM":
             self._system = keyword.system()
-        elif name in LEFT_OUT or "=" in name:  # which has lost the comma before a parameter
+        elif name in LEFT_OUT or "=" in name:  # with "=", a comma is missing before a parameter
             self.left_out[f"*{keyword.spelling}"] += 1
         elif name == "SURFACE" or (name.endswith("SECTION") and "ELSET" in options):
-            self._later.append((self._instance, keyword))
+            self._deferred.append((self._instance, keyword))
 
     def contents(self) -> Contents:
-        """All of it."""
-        for instance, keyword in self._later:
+        """The mesh, once all keywords have been added."""
+        for instance, keyword in self._deferred:
             self._instance = instance
             (self._add_surface if keyword.name == "SURFACE" else self._add_section)(keyword)
         contents = Contents(np.concatenate(self._tags), np.concatenate(self._points), [])
         element_sets = {
             name: group.labels()
-            for name, group in (self._public("MATERIAL") | self._public("ELSET")).items()
-            if not re.fullmatch(r"(?i)_.*_([SE]\d|SPOS|SNEG)(_\d+)?", group.name)  # half a surface
+            for name, group in (self._by_name("MATERIAL") | self._by_name("ELSET")).items()
+            if not re.fullmatch(r"(?i)_.*_([SE]\d|SPOS|SNEG)(_\d+)?", group.name)  # of a surface
         }
-        surfaces, faces, thicknesses = self._public("SURFACE"), [], set()
+        surfaces, faces, thicknesses = self._by_name("SURFACE"), [], set()
         d = max((element_type(name)[0].dimension for name in self._elements), default=0)
         for name, lots in self._elements.items():
             table = np.concatenate(lots)
@@ -168,8 +170,8 @@ class _Model:
             if shape is LINE and block.nodes.shape[1] == 3 and not self._by_meshio:
                 block.nodes = block.nodes[:, [0, 2, 1]]
             block.sets = [(key, _rows(labels, members)) for key, members in element_sets.items()]
-            for instance in self._instances() if len(self._offsets) > 2 else []:
-                mine = labels // _INSTANCE == self._offsets[instance.casefold()] // _INSTANCE
+            for key, instance in self._instances.items() if len(self._offsets) > 2 else ():
+                mine = labels // _STRIDE == self._offsets[key] // _STRIDE
                 block.sets.append((instance, np.flatnonzero(mine)))
             block.sets = [(key, rows) for key, rows in block.sets if len(block.nodes[rows])]
             contents.blocks.append(block)
@@ -179,15 +181,12 @@ class _Model:
         contents.thickness = common.thickness(thicknesses)
         faces = [face for face in faces if len(face[1]) and face[0].kind != common.FLUID]
         contents.blocks += [block for face in faces for block in _faces(*face, d)]
-        for name, group in (self._public("NODES") | self._public("NSET")).items():
+        for name, group in (self._by_name("NODES") | self._by_name("NSET")).items():
             contents.node_sets.append((None, name, group.labels()))
         return contents
 
-    def _instances(self) -> list[str]:
-        return [group.name for group in self._sets["INSTANCE"].values()]
-
-    def _public(self, kind: str) -> dict[str, _Set]:
-        """A set of a part has its own name, for all instances, and INSTANCE.NAME for each."""
+    def _by_name(self, kind: str) -> dict[str, _Set]:
+        """The sets by the names that users see. A part's set is NAME, and also INSTANCE.NAME."""
         public, sets = {}, self._sets[kind]
         joined: dict[str, _Set] = {}
         for (instance, key), group in sets.items():
@@ -206,8 +205,8 @@ class _Model:
             raise InputError(f"it has no instance {instance}")
         return self._offsets[instance.casefold()]
 
-    def _named(self, kind: str, word: str, instance: str) -> Integers:
-        """A label or a set, perhaps as INSTANCE.NAME."""
+    def _look_up(self, kind: str, word: str, instance: str) -> Integers:
+        """The labels that a word stands for: one label or a set, perhaps as INSTANCE.NAME."""
         prefix, dot, rest = word.partition(".")
         known = self._sets[kind]
         if dot and prefix.casefold() in self._offsets:
@@ -229,9 +228,7 @@ class _Model:
         self._tags.append(table[:, 0].astype(np.int64) + self._offset(self._instance))
         self._points.append(self._system[0] + common.cartesian(points, system) @ self._system[1])
         if "NSET" in keyword.options:
-            self._set("NSET", keyword.option("NSET"), self._instance).members += [
-                (self._tags[-1], "")
-            ]
+            self._set("NSET", keyword.option("NSET"), self._instance).add(self._tags[-1])
 
     def _add_elements(self, keyword: Keyword) -> None:
         name = in_full(keyword.option("TYPE"), ())
@@ -250,18 +247,16 @@ class _Model:
         self._count += len(table)
         check_count(self._count)
         if self._instance:
-            self._set("INSTANCE", self._instance, "")
+            self._instances.setdefault(self._instance.casefold(), self._instance)
         if "ELSET" in keyword.options:
-            self._set("ELSET", keyword.option("ELSET"), self._instance).members += [
-                (table[:, 0], "")
-            ]
+            self._set("ELSET", keyword.option("ELSET"), self._instance).add(table[:, 0])
 
     def _add_set(self, keyword: Keyword) -> None:
         kind, options = keyword.name, keyword.options
         instance = options.get("INSTANCE", self._instance)
         offset, lots = self._offset(instance), []
         if kind == "NSET" and "ELSET" in options:
-            chosen = self._named("ELSET", options["ELSET"], instance)
+            chosen = self._look_up("ELSET", options["ELSET"], instance)
             tables = [table for tables in self._elements.values() for table in tables]
             lots = [table[np.isin(table[:, 0], chosen), 1:].ravel() for table in tables]
         elif "GENERATE" in options:
@@ -272,14 +267,14 @@ class _Model:
         else:
             words = [word for row in keyword.words() for word in row if word]
             lots = [np.array([w for w in words if w.isdecimal()], dtype=np.int64) + offset]
-            lots += [self._named(kind, word, instance) for word in words if not word.isdecimal()]
-        self._set(kind, keyword.option(kind), self._instance).members += [(lot, "") for lot in lots]
+            lots += [self._look_up(kind, word, instance) for word in words if not word.isdecimal()]
+        self._set(kind, keyword.option(kind), self._instance).add(*lots)
 
     def _add_section(self, keyword: Keyword) -> None:
-        members = self._named("ELSET", keyword.options["ELSET"], self._instance)
+        members = self._look_up("ELSET", keyword.options["ELSET"], self._instance)
         self._sections.append((members, next(iter(keyword.words()), [""])[0]))
         if "MATERIAL" in keyword.options:
-            self._set("MATERIAL", keyword.options["MATERIAL"], "").members.append((members, ""))
+            self._set("MATERIAL", keyword.options["MATERIAL"], "").add(members)
 
     def _add_surface(self, keyword: Keyword) -> None:
         kind = in_full(keyword.options.get("TYPE", "ELEMENT"), ("ELEMENT", "NODE"))
@@ -289,27 +284,26 @@ class _Model:
             return
         lots = defaultdict(list)
         for word, face, *_ in ([*row, ""] for row in keyword.words()):
-            members = self._named("NSET" if kind == "NODE" else "ELSET", word, self._instance)
+            members = self._look_up("NSET" if kind == "NODE" else "ELSET", word, self._instance)
             lots[face.upper()].append(members)
         surface = self._set("NODES" if kind == "NODE" else "SURFACE", name, self._instance)
         surface.members += [(np.concatenate(parts), face) for face, parts in lots.items()]
 
 
-def _rows(labels: Integers, members: Integers) -> NDArray[np.intp]:
-    """Where those of `members` that are among the sorted `labels` stand."""
+def _rows(labels: Integers, members: Integers) -> Indices:
+    """The positions in the sorted `labels` of those `members` that are there."""
     rows = np.searchsorted(labels, members).clip(max=len(labels) - 1)
     return rows[labels[rows] == members] if len(labels) else rows[:0]
 
 
-def _faces(block: Block, rows: NDArray[np.intp], face: str, key: str, d: int) -> list[Block]:
-    """With no face named, a surface has all those that turn out to be free."""
+def _faces(block: Block, rows: Indices, face: str, key: str, d: int) -> list[Block]:
+    """The named face of these elements. With no name, all faces; only exterior ones are used."""
     count = len(block.shape.faces)
     if block.shape.dimension < d:
         return [] if face.startswith("E") else [Block(block.shape, block.nodes[rows], [(key, ALL)])]
     if face in ("SPOS", "SNEG"):
         return []
-    if face and not (
-        re.fullmatch(r"[SE]\d" if d == 2 else r"S\d", face) and 1 <= int(face[1]) <= count
-    ):
+    known = re.fullmatch(r"[SE]\d" if d == 2 else r"S\d", face) and 1 <= int(face[1]) <= count
+    if face and not known:
         raise InputError(f"the surface {key} has face {face} of {block.shape.name}")
     return [block.face(n, rows, key) for n in ([int(face[1]) - 1] if face else range(count))]
