@@ -2,8 +2,11 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import Any
+
+from firedrake.petsc import PETSc
 
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.operators.choice import CELLS
@@ -26,17 +29,11 @@ from zener.solvers.choice import choose_solver, other_solver_fits, try_options
 from zener.solvers.linear import Options
 from zener.solvers.stage import Method
 
-# Relative errors of one step after a sudden load, from which the steps are taken in parts, from
-# which that is worth giving up the exponential scheme, and from which a named scheme warns.
-_WORTH_PARTS, _WORTH_DAMPING, _MISLEADING = 1e-4, 0.05, 0.01
+# Limits on the relative error of the first step after a sudden load.
+_WORTH_SUBSTEPS = 1e-4  # above it, sdirk4 takes substeps
+_WORTH_SDIRK = 0.05  # above it, sdirk4 with substeps replaces the exponential scheme
+_WORTH_A_WARNING = 0.01  # above it, a scheme that the caller has named gives a warning
 _SUBSTEPS = 50  # about how many a sudden load adds
-_NAMES = {
-    "scheme": ("exponential", "newmark", "sdirk4", "krylov"),
-    "solver": ("direct", "iterative", "monolithic"),
-    "cells": CELLS,
-    "points": ("patch", "cell"),
-    "elements": tuple(FAMILIES),
-}
 
 
 def step_count(time_step: float, end_time: float) -> int:
@@ -50,60 +47,39 @@ def step_count(time_step: float, end_time: float) -> int:
     return math.ceil(ratio * (1 - 1e-9))
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Choices:
-    """The keywords of `Simulation` that say how to solve, checked. None leaves one to zener."""
+    """The keywords that `Simulation`, `Harmonic` and `Modes` share. None lets zener choose."""
 
-    time_step: float = 1.0  # frequencies have no use for these three, nor for a scheme
-    end_time: float = 1.0
-    stops: tuple[float, ...] = ()
     tolerance: float | None
-    inertia: bool
-    degree: int
-    elements: str | Family
-    terms: Terms | None
-    cells: str | None
-    points: str
-    scheme: str | None = None
-    solver: str | None
-    solver_parameters: Options
+    inertia: bool = True
+    degree: int = 2
+    elements: str | Family = "afw"
+    terms: Terms | None = None
+    cells: str | None = None
+    points: str = "patch"
+    solver: str | None = None
+    solver_parameters: Options = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for name, known in _NAMES.items():
-            value = getattr(self, name)
-            left_open = not value and name in ("scheme", "solver", "cells")
-            if not (value in known or left_open or (name == "elements" and callable(value))):
-                raise InputError(f"{name} must be one of {', '.join(known)}, got {value!r}")
-        for name in ("end_time", "time_step"):
-            object.__setattr__(self, name, positive(name, getattr(self, name)))
-        object.__setattr__(self, "degree", counting("degree", self.degree))
-        object.__setattr__(self, "stops", tuple(finite("a stop", stop) for stop in self.stops))
-        if self.tolerance is not None:
-            if not positive("tolerance", self.tolerance) < 1:
-                raise InputError(
-                    f"tolerance is a relative error, and must be below 1, got {self.tolerance}"
-                )
-            if self.scheme not in (None, "sdirk4", "krylov"):
-                raise InputError(
-                    f'a tolerance needs the scheme "sdirk4" or "krylov", got {self.scheme!r}'
-                )
-        if self.scheme == "krylov" and (self.inertia or self.tolerance is None):
+        if self.solver:
+            _require_one_of("solver", self.solver, ("direct", "iterative", "monolithic"))
+        if self.cells:
+            _require_one_of("cells", self.cells, CELLS)
+        _require_one_of("points", self.points, ("patch", "cell"))
+        if not callable(self.elements):
+            _require_one_of("elements", self.elements, tuple(FAMILIES))
+        self.degree = counting("degree", self.degree)
+        self.solver_parameters = self.solver_parameters or {}
+        if self.tolerance is not None and positive("tolerance", self.tolerance) >= 1:
             raise InputError(
-                'the scheme "krylov" is for creep: it needs a tolerance, and no inertia'
+                f"tolerance is a relative error, and must be below 1, got {self.tolerance}"
             )
-        if self.solver == "monolithic":
-            if self.scheme != "newmark" or not self.inertia:
-                raise InputError('the monolithic solver needs scheme="newmark" and inertia')
-            if self.elements != "afw" or self.terms is not None:
-                raise InputError("the monolithic solver takes only the paper's elements and terms")
-
-    @property
-    def steps(self) -> int | None:
-        """How many there are, unless they adapt."""
-        return step_count(self.time_step, self.end_time) if self.tolerance is None else None
 
     def discretise(self, problem: Problem) -> Discretisation:
-        """The problem on the chosen spaces, unless it does not go with the choices. Collective."""
+        """Put the problem on the chosen spaces, and check that it suits the choices. Collective."""
+        # Under MPI, PETSc frees what earlier simulations left only when all ranks ask it to.
+        PETSc.garbage_cleanup(problem.mesh.comm)
         _check_inertia(problem, self.inertia)
         space = Discretisation(
             problem,
@@ -121,11 +97,53 @@ class Choices:
                 raise InputError("a resistance to the velocity needs inertia")
         return space
 
+    def method(self, space: Discretisation, solver: str) -> Method:
+        """How stages are solved. A solver that zener chose may hand over to the other one."""
+        iterative, options = solver == "iterative", self.solver_parameters
+        may_switch = not self.solver and other_solver_fits(space, iterative, options)
+        return Method(self.inertia, iterative, options, may_switch)
+
+
+@dataclass(kw_only=True)
+class TimeChoices(Choices):
+    """The shared keywords, and those that only a `Simulation` has."""
+
+    time_step: float
+    end_time: float
+    stops: tuple[float, ...]
+    scheme: str | None
+
+    def __post_init__(self) -> None:
+        if self.scheme:
+            _require_one_of("scheme", self.scheme, ("exponential", "newmark", "sdirk4", "krylov"))
+        super().__post_init__()
+        self.end_time = positive("end_time", self.end_time)
+        self.time_step = positive("time_step", self.time_step)
+        self.stops = tuple(finite("a stop", stop) for stop in self.stops)
+        if self.tolerance is not None and self.scheme not in (None, "sdirk4", "krylov"):
+            raise InputError(
+                f'a tolerance needs the scheme "sdirk4" or "krylov", got {self.scheme!r}'
+            )
+        if self.scheme == "krylov" and (self.inertia or self.tolerance is None):
+            raise InputError(
+                'the scheme "krylov" is for creep: it needs a tolerance, and no inertia'
+            )
+        if self.solver == "monolithic":
+            if self.scheme != "newmark" or not self.inertia:
+                raise InputError('the monolithic solver needs scheme="newmark" and inertia')
+            if self.elements != "afw" or self.terms is not None:
+                raise InputError("the monolithic solver takes only the paper's elements and terms")
+
+    @property
+    def steps(self) -> int | None:
+        """The number of time steps, or None if they adapt."""
+        return step_count(self.time_step, self.end_time) if self.tolerance is None else None
+
 
 class Plan:
-    """The `scheme` and the `solver`, each with its reason. It warns of what would mislead."""
+    """Chooses the `scheme` and the `solver`, each as (name, reason), and warns of poor choices."""
 
-    def __init__(self, space: Discretisation, choices: Choices, start: Start | None) -> None:
+    def __init__(self, space: Discretisation, choices: TimeChoices, start: Start | None) -> None:
         self._space, self._choices, self._start = space, choices, start
         advice.check_loads(space, choices.end_time, choices.inertia)
         if space.heating and (start or choices.solver == "monolithic"):
@@ -134,14 +152,14 @@ class Plan:
         advice.check_temperature(space, choices.end_time, choices.scheme)
         warn_of_reflections(space.problem, choices.end_time)
         self.scheme = self._choose_scheme()
-        self._suddenness: Suddenness | None = None  # if the steps are to be taken in parts
+        self._suddenness: Suddenness | None = None  # set if there are to be substeps
         if choices.steps is not None and not start:
             self._provide_for_sudden_loads(choices.steps)
         scheme, step, solves = self.scheme[0], choices.time_step, choices.steps
         if solves is not None:
-            parts = self._suddenness is not None
-            advice.warn_of_hidden_changes(space, scheme, step, solves, substeps=parts)
-            solves += _SUBSTEPS * parts
+            substeps = self._suddenness is not None
+            advice.warn_of_hidden_changes(space, scheme, step, solves, substeps=substeps)
+            solves += _SUBSTEPS * substeps
             solves *= len(tableau.B) if scheme == "sdirk4" else 1
         elif scheme == "krylov":
             solves = creep.VECTORS
@@ -150,18 +168,14 @@ class Plan:
         self.solver = choose_solver(
             space, choices.solver, choices.solver_parameters, solves, rough=scheme == "krylov"
         )
-        self._watch = scheme not in ("sdirk4", "krylov") and not start
-        if self._watch and choices.scheme:
-            self._watch = not advice.warn_of_ringing(space, scheme, step, choices.inertia)
+        self._watch_ringing = scheme not in ("sdirk4", "krylov") and not start
+        if self._watch_ringing and choices.scheme:
+            self._watch_ringing = not advice.warn_of_ringing(space, scheme, step, choices.inertia)
 
     def begin(self, *, energy: bool, factorise: bool) -> Scheme | ReferenceScheme | None:
-        """The scheme at time 0. Unless it may `factorise`, it is only checked. Collective."""
+        """Make the scheme at time 0. Without `factorise`, only check that it can be. Collective."""
         space, choices, step = self._space, self._choices, self._choices.time_step
-        iterative = self.solver[0] == "iterative"
-        may_switch = not choices.solver and other_solver_fits(
-            space, iterative, choices.solver_parameters
-        )
-        method = Method(choices.inertia, iterative, choices.solver_parameters, may_switch)
+        method = choices.method(space, self.solver[0])
         shared: dict[str, Any] = {"start": self._start, "energy": energy}
         if self.solver[0] == "monolithic":
             return ReferenceScheme(space, step, self._start, method.options)
@@ -181,14 +195,14 @@ class Plan:
         if self.scheme[0] == "sdirk4":
             return Sdirk4(space, step, method, **shared)
         kind = Newmark if self.scheme[0] == "newmark" else Exponential
-        return kind(space, step, method, watch=self._watch, **shared)
+        return kind(space, step, method, watch=self._watch_ringing, **shared)
 
     def _provide_for_sudden_loads(self, steps: int) -> None:
-        """A step that is long beside a relaxation time gets parts, or a warning if it must not."""
+        """If the step is long beside a relaxation time, take substeps; for a named scheme, warn."""
         space, step, (scheme, reason) = self._space, self._choices.time_step, self.scheme
         error, named = relaxation_error(space, scheme, step), self._choices.scheme
-        least = _MISLEADING if named else _WORTH_PARTS if scheme == "sdirk4" else _WORTH_DAMPING
-        if error < least:
+        limit = _WORTH_SUBSTEPS if scheme == "sdirk4" else _WORTH_SDIRK
+        if error < (_WORTH_A_WARNING if named else limit):
             return
         suddenness = Suddenness(space, step, steps)
         long = "the step is long beside a relaxation time"
@@ -218,18 +232,20 @@ class Plan:
             )
             if against:
                 return "sdirk4", f"the steps adapt; a small basis does not serve, as {against}"
-            return (
-                "krylov",
-                "there is no inertia, and a small basis gives the creep in a few solves",
-            )
-        for needed, reason in (
-            (choices.tolerance is not None, "the steps adapt"),
-            (not choices.inertia, "there is no inertia"),
-            (self._space.layer.exists, "there is a matched layer"),
-        ):
-            if needed:
-                return "sdirk4", reason
+            reason = "there is no inertia, and a small basis gives the creep in a few solves"
+            return "krylov", reason
+        if choices.tolerance is not None:
+            return "sdirk4", "the steps adapt"
+        if not choices.inertia:
+            return "sdirk4", "there is no inertia"
+        if self._space.layer.exists:
+            return "sdirk4", "there is a matched layer"
         return advice.choose_scheme(self._space, choices.time_step)
+
+
+def _require_one_of(name: str, value: object, known: Collection[str]) -> None:
+    if value not in known:
+        raise InputError(f"{name} must be one of {', '.join(known)}, got {value!r}")
 
 
 def _check_inertia(problem: Problem, inertia: bool) -> None:

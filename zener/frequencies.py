@@ -1,18 +1,17 @@
 """Steady vibration under harmonic loads, and free vibration."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from firedrake.petsc import PETSc
 
 from zener.choices import Choices
 from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
 from zener.errors import InputError, Notice, ToleranceError, counting, finite
-from zener.formulation import Family, Terms
 from zener.mesh.bending import warn_if_faceted
 from zener.mesh.parts import Side
 from zener.model.problem import Problem
@@ -20,13 +19,13 @@ from zener.reduced.basis import Basis
 from zener.reduced.growth import find_modes, resolve
 from zener.reduced.model import DAMPING, Complex
 from zener.schemes.advice import slowest_period
-from zener.solvers.choice import choose_solver, other_solver_fits, try_options
+from zener.solvers.choice import choose_solver, try_options
 from zener.solvers.rigid import RigidMotions
-from zener.solvers.stage import Drive, Method, Stage
-from zener.state import Readings, State, read
+from zener.solvers.stage import Drive, Stage
+from zener.state import Readings, State, read_receivers
 
-_NEAR = 0.05  # of a frequency: an undamped resonance that is so near gets a warning
-_STARTS = ("initial_displacement", "initial_velocity", "initial_stress", "prestress")
+_NEAR = 0.05  # an undamped resonance within this share of a frequency gives a warning
+_INITIAL_DATA = ("initial_displacement", "initial_velocity", "initial_stress", "prestress")
 
 
 def expected_vectors(modes: int | None = None) -> int:
@@ -34,50 +33,32 @@ def expected_vectors(modes: int | None = None) -> int:
     return 10 * (modes + 2) if modes else 60
 
 
-class _Analysis:
-    """Fields that vary as exp(st), for several s. Every method is collective."""
+class FrequencyAnalysis(ABC):
+    """Fields that vary as exp(st), for several s, on one reduced basis. Methods are collective."""
 
-    _s: Complex
-    _x: Complex  # the coefficients of the basis, with a row for each s
+    _exponents: Complex  # the values of s
+    _coefficients: Complex  # of the vectors of the basis, with a row for each s
 
     def __init__(
         self,
         problem: Problem,
         vectors: int,
         *,
-        tolerance: float = 1e-5,
-        degree: int = 2,
-        solver: str | None = None,
-        solver_parameters: Mapping[str, object] | None = None,
+        tolerance: float,
         receivers: Sequence[Sequence[float]] = (),
-        inertia: bool = True,
-        points: str = "patch",
-        elements: str | Family = "afw",
-        terms: Terms | None = None,
-        cells: str | None = None,
+        **options: Any,
     ) -> None:
+        """`vectors` is the expected size of the basis, and `options` are fields of `Choices`."""
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a zener.Problem, got {problem!r}")
-        if solver == "monolithic":
+        choices = Choices(tolerance=finite("tolerance", tolerance), **options)
+        if choices.solver == "monolithic":
             raise InputError("the monolithic solver has no frequencies; use the default solver")
-        for name in (name for name in _STARTS if getattr(problem, name) is not None):
+        for name in (name for name in _INITIAL_DATA if getattr(problem, name) is not None):
             raise InputError(
                 f"{name} has no effect on a harmonic response or on modes, as the theory is "
                 "linear and a stress does not stiffen the solid; leave it out"
             )
-        options = solver_parameters or {}
-        choices = Choices(
-            tolerance=finite("tolerance", tolerance),
-            inertia=inertia,
-            degree=degree,
-            elements=elements,
-            terms=terms,
-            cells=cells,
-            points=points,
-            solver=solver,
-            solver_parameters=options,
-        )
-        PETSc.garbage_cleanup(problem.mesh.comm)
         space = self._space = choices.discretise(problem)
         if space.layer.exists:
             raise InputError(
@@ -85,17 +66,22 @@ class _Analysis:
                 "without `layer`"
             )
         _check_temperature(space)
-        self.problem, self._tolerance, self._inertia = problem, tolerance, inertia
+        self.problem, self._tolerance, self._inertia = problem, tolerance, choices.inertia
         self.cells, self.cells_reason = space.operators.name, space.operators_reason
         self.unknowns: int = space.facets.space.dim()
         self._receivers = space.points("a receiver", receivers)
         warn_if_faceted(problem.mesh, receivers, "the receiver")
-        self._solver = choose_solver(space, solver, options, vectors, rough=True)
-        iterative = self._solver[0] == "iterative"
-        may_switch = not solver and other_solver_fits(space, iterative, options)
-        method = Method(inertia, iterative, options, may_switch)
+        self._solver = choose_solver(
+            space, choices.solver, choices.solver_parameters, vectors, rough=True
+        )
+        method = choices.method(space, self._solver[0])
         try_options(space, method)
         self._stage = Stage(space, method)
+
+    def run(self) -> Self:
+        """Solve the problem, if that has not been done, and return this object."""
+        self._basis  # noqa: B018
+        return self
 
     @property
     def solver(self) -> str:
@@ -121,22 +107,20 @@ class _Analysis:
     def receivers(self) -> Readings:
         """The complex amplitudes at the receivers, by frequency or mode, and then by receiver."""
         basis, points, amounts = self._basis, self._receivers, np.ones(1)
-        parts = np.array([*map(self._parts, range(len(self._s)))])
-        # Reading is linear, and a long sweep spans far fewer fields than it has frequencies.
-        weights, fields = _spanned(np.concatenate([parts.real, parts.imag]))
+        parts = np.array([*map(self._parts, range(len(self._exponents)))])
+        # Evaluation is linear, and a long sweep spans far fewer fields than it has frequencies.
+        weights, fields = _low_rank(np.concatenate([parts.real, parts.imag]))
         weights = weights[: len(parts)] + 1j * weights[len(parts) :]
-        rows = [
-            vars(read(self._space, points, basis.within(points.cells, field, amounts))).values()
-            for field in fields
-        ]
+        levels = (basis.within(points.cells, field, amounts) for field in fields)
+        rows = [vars(read_receivers(self._space, points, level)).values() for level in levels]
         return Readings(*(np.tensordot(weights, field, 1) for field in zip(*rows, strict=True)))
 
     def reaction(self, on: Side) -> Complex:
         """The complex amplitude of the force on the solid through this boundary, by frequency."""
         basis = self._basis
         forces = basis.reactions(self._space.boundary.chosen(on))
-        found = np.einsum("st,sk,tki->si", basis.model.factors(self._s), self._x, forces)
-        return self.problem.extent * found
+        factors = basis.model.factors(self._exponents)
+        return self.problem.extent * np.einsum("st,sk,tki->si", factors, self._coefficients, forces)
 
     def state(self, index: int, phase: float = 0.0) -> State:
         """The fields Re(U exp(i phase)) of the frequency or the mode with this index, from 0.
@@ -144,24 +128,27 @@ class _Analysis:
         The `phase` is in radians: 0 gives the real parts, and -π/2 the imaginary parts.
         """
         basis, turn = self._basis, np.exp(1j * finite("phase", phase))
-        if not -len(self._s) <= index < len(self._s):
-            raise InputError(f"the index must be from 0 to {len(self._s) - 1}, got {index}")
+        count = len(self._exponents)
+        if not -count <= index < count:
+            raise InputError(f"the index must be from 0 to {count - 1}, got {index}")
         amounts = np.full(basis.model.patterns, turn.real)
         level = basis.level((turn * self._parts(index)).real, amounts)
-        readings = read(self._space, self._receivers, level)
+        values = read_receivers(self._space, self._receivers, level)
         return State(
-            self._space, level, index, 0.0, energy=None, receivers=readings, inertia=self._inertia
+            self._space, level, index, 0.0, energy=None, receivers=values, inertia=self._inertia
         )
 
     @cached_property
     def _basis(self) -> Basis:
         return self._solve()
 
+    @abstractmethod
     def _solve(self) -> Basis:
-        raise NotImplementedError
+        """Build the basis, and set the exponents and the coefficients."""
 
     def _parts(self, index: int) -> Complex:
-        return self._basis.model.factors(self._s[[index]]).T * self._x[index]
+        """The coefficients of one solution, times the factor of each term of the reduced model."""
+        return self._basis.model.factors(self._exponents[[index]]).T * self._coefficients[index]
 
     def _warn_if_inaccurate(self, basis: Basis, error: float, advice: str) -> None:
         if not error <= self._tolerance:
@@ -172,7 +159,7 @@ class _Analysis:
             )
 
 
-class Harmonic(_Analysis):
+class Harmonic(FrequencyAnalysis):
     """The steady response Re(U exp(iωt)) to loads and imposed displacements that vary as cos ωt.
 
     Those of `problem` are their amplitudes, and must not depend on the time. The response is found
@@ -204,7 +191,7 @@ class Harmonic(_Analysis):
         if not len(self.frequencies) or self.frequencies.min() < 0:
             raise InputError("frequencies must be one or more numbers, and none of them negative")
         super().__init__(problem, expected_vectors(), tolerance=tolerance, **options)
-        space, self._s = self._space, 2j * np.pi * self.frequencies
+        space, self._exponents = self._space, 2j * np.pi * self.frequencies
         if space.timeline.varies:
             raise InputError(
                 "the loads and the imposed displacements of a harmonic response are amplitudes, "
@@ -217,17 +204,12 @@ class Harmonic(_Analysis):
         if not self.frequencies.all():
             self._require_static_response()
 
-    def run(self) -> "Harmonic":
-        """Find the response, if that has not been done, and return this object."""
-        self._basis  # noqa: B018
-        return self
-
     @cached_property
     def stored_energy(self) -> Array:
         """The energy in the springs at each frequency, as its mean over a cycle."""
-        model = self._basis.model
-        weights = abs(model.factors(self._s)) ** 2 / np.where(self._s == 0, 2, 4)[:, None]
-        return self.problem.extent * model.energies(weights, self._x[..., None])[:, 0]
+        model, s = self._basis.model, self._exponents
+        weights = abs(model.factors(s)) ** 2 / np.where(s == 0, 2, 4)[:, None]
+        return self.problem.extent * model.energies(weights, self._coefficients[..., None])[:, 0]
 
     def _require_static_response(self) -> None:
         space = self._space
@@ -239,8 +221,8 @@ class Harmonic(_Analysis):
 
     def _solve(self) -> Basis:
         basis = Basis(self._space, self._stage, [self._drive], inertia=self._inertia)
-        s, model = self._s, basis.model
-        if not s.all():  # a stage cannot be endless
+        s, model = self._exponents, basis.model
+        if not s.all():  # s = 0 would need a stage of infinite length, so a tiny s stands for it
             period = slowest_period(self._space, 1e30) if self._inertia else 1.0
             s = np.where(s == 0, 1e-7j / model.times.max(initial=period), s)
         basis.set_stage(2 / abs(s).max())
@@ -249,7 +231,7 @@ class Harmonic(_Analysis):
         if self._inertia:
             basis.add_rigid_motions()
         error = resolve(basis, s, self._tolerance)
-        self._x = model.solve(model.factors(self._s))[..., 0]
+        self._coefficients = model.solve(model.factors(self._exponents))[..., 0]
         self._warn_if_inaccurate(basis, error, "take a band with fewer resonances")
         if self._inertia and not model.matrices[1 : DAMPING + 1].any():
             self._warn_of_resonances(abs(model.vibrations(self._stage.length)[0]) / (2 * np.pi))
@@ -267,7 +249,7 @@ class Harmonic(_Analysis):
             )
 
 
-class Modes(_Analysis):
+class Modes(FrequencyAnalysis):
     """The slowest free vibrations U exp(st), in the order of |s|, and each of unit mass.
 
     Imposed displacements count as zero, and loads are ignored. Rigid motions and relaxations, which
@@ -293,16 +275,11 @@ class Modes(_Analysis):
             raise InputError("modes need inertia, as without it nothing vibrates")
         super().__init__(problem, expected_vectors(count), tolerance=tolerance, **options)
 
-    def run(self) -> "Modes":
-        """Find the modes, if that has not been done, and return this object."""
-        self._basis  # noqa: B018
-        return self
-
     @property
     def exponents(self) -> Complex:
         """The complex s of each mode, per unit time. Its imaginary part is positive."""
         self.run()
-        return self._s
+        return self._exponents
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -321,8 +298,8 @@ class Modes(_Analysis):
             message = f"the body is free to move, and its {rigid} rigid motion(s) are not listed"
             warnings.warn(message, Notice, stacklevel=4)
         s, x, error = find_modes(basis, self.count, self._tolerance)
-        self._x = x / self.problem.extent**0.5
-        self._s = np.where(s.real > -1e-12 * abs(s), 1j * s.imag, s)
+        self._coefficients = x / self.problem.extent**0.5
+        self._exponents = np.where(s.real > -1e-12 * abs(s), 1j * s.imag, s)
         if not len(s):
             raise ToleranceError("no vibration was found: the solid is damped too strongly")
         if len(s) < self.count:
@@ -336,7 +313,7 @@ class Modes(_Analysis):
 
 
 def _check_temperature(space: Discretisation) -> None:
-    """It may only shift the times of the materials."""
+    """Refuse a temperature that does more than shift the relaxation times by a fixed factor."""
     if heating := space.heating:
         if not heating.load.separated or heating.load.separated.amplitudes:
             raise InputError(
@@ -352,8 +329,8 @@ def _check_temperature(space: Discretisation) -> None:
         space.shifts.survey(1e50, np.empty(0))  # at some frequency, any arm relaxes
 
 
-def _spanned(arrays: Array) -> tuple[Array, Array]:
-    """Weights, and the fewest arrays that they combine into these, but for round-off."""
+def _low_rank(arrays: Array) -> tuple[Array, Array]:
+    """Factor `arrays` into weights and the fewest arrays that span them, to round-off."""
     rows = arrays.reshape(len(arrays), -1)
     units = np.abs(rows).max(axis=0).clip(min=1e-300)
     sizes = np.abs(rows / units).max(axis=1, keepdims=True).clip(min=1e-300)

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from firedrake.petsc import PETSc
-
-from zener.choices import Choices, Plan
+from zener.choices import Plan, TimeChoices
 from zener.errors import InputError, Notice, SolverError, ToleranceError, counting
 from zener.formulation import Family, Terms
 from zener.mesh.bending import warn_if_faceted
@@ -18,7 +16,7 @@ from zener.schemes.reference import ReferenceScheme
 from zener.schemes.scheme import Progress, Scheme
 from zener.schemes.start import Start
 from zener.schemes.storage import Part
-from zener.state import State, read
+from zener.state import State, read_receivers
 
 
 class Simulation:
@@ -80,7 +78,7 @@ class Simulation:
     ) -> None:
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be a zener.Problem, got {problem!r}")
-        choices = Choices(
+        choices = TimeChoices(
             time_step=time_step,
             end_time=end_time,
             tolerance=tolerance,
@@ -97,9 +95,6 @@ class Simulation:
         )
         self.problem, self._choices = problem, choices
         self.points, self.end_time, self.steps = points, choices.end_time, choices.steps
-
-        # Under MPI, PETSc frees what earlier simulations left only when all ranks ask it to.
-        PETSc.garbage_cleanup(problem.mesh.comm)
         space = self._space = choices.discretise(problem)
         self._receivers = space.points("a receiver", receivers)
         if solver == "monolithic" and len(receivers):
@@ -112,12 +107,12 @@ class Simulation:
     @property
     def solver(self) -> str:
         """The solver in use. If one that zener chose has failed, the other has taken over."""
-        return self._solver()[0]
+        return self._solver_and_reason()[0]
 
     @property
     def solver_reason(self) -> str:
         """Why that solver is in use."""
-        return self._solver()[1]
+        return self._solver_and_reason()[1]
 
     @property
     def step(self) -> int:
@@ -168,16 +163,16 @@ class Simulation:
     @property
     def streamed_bytes(self) -> float:
         """The fewest bytes that one solve must read from memory, on this rank."""
-        return self._hybrid().stage.streamed_bytes()
+        return self._hybridised_scheme().stage.streamed_bytes()
 
     def advance(self, steps: int = 1) -> None:
         """Take this many steps, without making their states. Adaptive steps stop at the end.
 
         A `ToleranceError` or a `RangeError` leaves the simulation at its last good step.
         """
-        self._running()
+        self._usable_scheme()
         for _ in range(steps):
-            scheme = self._running()
+            scheme = self._usable_scheme()
             if self.steps is None and self.finished:
                 return
             try:
@@ -197,13 +192,13 @@ class Simulation:
 
     def state(self, *, copy: bool = True) -> State:
         """A snapshot of the current step. Without `copy`, it holds only until the next step."""
-        scheme, points = self._running(), self._receivers
-        level, energy, readings = scheme.level, None, None
+        scheme, points = self._usable_scheme(), self._receivers
+        level, energy, at_receivers = scheme.level, None, None
         if isinstance(scheme, Scheme):
             energy = scheme.energy()
             if energy and self._space.layer.exists:
                 advice.watch_layer(self._space, energy)
-            readings = read(self._space, points, scheme.level_within(points.cells))
+            at_receivers = read_receivers(self._space, points, scheme.level_within(points.cells))
         level = level.copy() if copy else level
         return State(
             self._space,
@@ -211,7 +206,7 @@ class Simulation:
             self.step,
             self.time,
             energy=energy,
-            receivers=readings,
+            receivers=at_receivers,
             inertia=self._choices.inertia,
         )
 
@@ -235,38 +230,38 @@ class Simulation:
 
     def capture(self) -> tuple[dict[str, Any], Part]:
         """All that is needed to go on: numbers that the ranks share, and this rank's arrays."""
-        progress, part = self._hybrid().capture()
+        progress, part = self._hybridised_scheme().capture()
         return progress | {"scheme": self.scheme, "points": self.points}, part
 
     def restore(self, progress: Progress, parts: Iterable[Part]) -> None:
         """Go on from what a simulation of the same problem captured, on any number of ranks."""
-        own, adaptive = progress.get("scheme", "sdirk4"), {"sdirk4", "krylov"}
-        if self.steps is None and not self._choices.scheme and {own, self.scheme} == adaptive:
-            self._begin(replace(self._choices, scheme=own), "the run began with it")
+        stored, adaptive = progress.get("scheme", "sdirk4"), {"sdirk4", "krylov"}
+        if self.steps is None and not self._choices.scheme and {stored, self.scheme} == adaptive:
+            self._begin(replace(self._choices, scheme=stored), "the run began with it")
         if progress.get("scheme", self.scheme) != self.scheme:
             raise InputError(
                 f"the checkpoint is of the {progress['scheme']} scheme, not {self.scheme}"
             )
-        self._hybrid().restore(progress, parts)
+        self._hybridised_scheme().restore(progress, parts)
 
-    def _begin(self, choices: Choices, reason: str | None = None) -> None:
-        self._scheme: Scheme | ReferenceScheme | None = None  # which frees an earlier solver
+    def _begin(self, choices: TimeChoices, reason: str | None = None) -> None:
+        self._scheme: Scheme | ReferenceScheme | None = None  # frees any earlier factorisation
         plan = Plan(self._space, choices, self._start)
         self.scheme, self.scheme_reason = plan.scheme[0], reason or plan.scheme[1]
         self._planned_solver = plan.solver
         self._scheme = plan.begin(**self._options)
 
-    def _solver(self) -> tuple[str, str]:
+    def _solver_and_reason(self) -> tuple[str, str]:
         switched = self._scheme.stage.switched if isinstance(self._scheme, Scheme) else None
         return switched or self._planned_solver
 
-    def _running(self) -> Scheme | ReferenceScheme:
+    def _usable_scheme(self) -> Scheme | ReferenceScheme:
         if self._scheme is None:
             raise InputError("this simulation has factorise=False, and can only be looked at")
         return self._scheme
 
-    def _hybrid(self) -> Scheme:
-        scheme = self._running()
+    def _hybridised_scheme(self) -> Scheme:
+        scheme = self._usable_scheme()
         if not isinstance(scheme, Scheme):
             raise InputError("the monolithic solver cannot do this; use the default solver")
         return scheme

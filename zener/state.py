@@ -38,7 +38,7 @@ class Readings:
     velocity: Array
     stress: Array
     whole_stress: InitVar[Array]
-    stress_3d: ClassVar[Array]  # no field, so that a tuple of the readings has the first three
+    stress_3d: ClassVar[Array]  # not a dataclass field, so `astuple` gives the first three only
 
     def __post_init__(self, whole_stress: Array) -> None:
         object.__setattr__(self, "stress_3d", whole_stress)
@@ -51,8 +51,8 @@ class Readings:
         return von_mises(self.stress_3d)
 
 
-def read(space: Discretisation, points: Points, level: Level) -> Readings:
-    """The fields of a level at these points. Collective."""
+def read_receivers(space: Discretisation, points: Points, level: Level) -> Readings:
+    """Evaluate the fields of a time level at these points. Collective."""
     displacement, velocity = map(points.vectors, (level.displacement, level.velocity))
     stress, d = points.tensors(partial(whole_stress, space, level)), space.dimension
     return Readings(displacement, velocity, stress[:, :d, :d], stress)
@@ -104,13 +104,13 @@ class State:
     @cached_property
     def displacement(self) -> Function:
         """The displacement u, which is discontinuous and of degree k - 1."""
-        self._require_motion("displacement")
+        self._refuse_monolithic("displacement")
         return self._vector(self._level.displacement, "displacement")
 
     @cached_property
     def velocity(self) -> Function:
         """The velocity u', which is discontinuous and of degree k - 1."""
-        self._require_motion("velocity")
+        self._refuse_monolithic("velocity")
         return self._vector(self._level.velocity, "velocity")
 
     @cached_property
@@ -166,14 +166,14 @@ class State:
 
         In axisymmetry its x component is the sum of the radial forces around the circle.
         """
-        self._require_motion("reactions")
+        self._refuse_monolithic("reactions")
         moments = self._level.facet_traction[self._space.boundary.chosen(on)]
         return self._space.problem.extent * self._space.comm.allreduce(moments.sum(axis=(0, 1)))
 
     @cached_property
     def energy(self) -> Energy:
         """The `Energy` balance. Reading it is an InputError if none is kept."""
-        self._require_motion("energy balance")
+        self._refuse_monolithic("energy balance")
         if self._energy is None:
             raise InputError("no energy balance is kept with energy=False, nor for frequencies")
         return type(self._energy)(*(self._space.problem.extent * x for x in astuple(self._energy)))
@@ -181,7 +181,7 @@ class State:
     @property
     def receivers(self) -> Readings:
         """The `Readings` of the displacement, velocity and stress at the receivers."""
-        self._require_motion("receivers")
+        self._refuse_monolithic("receivers")
         assert self._receivers is not None
         return self._receivers
 
@@ -201,12 +201,12 @@ class State:
     def _vector(self, values: Array, name: str) -> Function:
         return self._space.cells.write(self._space.vectors, values, name)
 
-    def _require_motion(self, what: str) -> None:
+    def _refuse_monolithic(self, what: str) -> None:
         if self._receivers is None:
             raise InputError(f"the monolithic solver has no {what}; use the default solver")
 
     def _nodal_stress_3d(self) -> tuple[Array, bool]:
-        """And whether it is known everywhere."""
+        """The 3 x 3 stress at the nodes, and whether its σ_zz is known everywhere."""
         space, stress = self._space, whole_stress(self._space, self._level)
         known = not space.comm.allreduce(int(np.isnan(stress[..., 2, 2]).any()))
         nodal = to_nodes(space.tensors) @ stress.reshape(len(stress), -1, 9)
