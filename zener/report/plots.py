@@ -16,7 +16,7 @@ from zener.style import COLOURS, STYLE
 
 __all__ = ["COLOURS", "STYLE", "convergence_figure", "save"]  # experiments take the style from here
 
-_UNSEEN = 4 / 255  # how far round-off in the shading of an edge may move a pixel's colour
+_SAME_COLOUR = 4 / 255  # how far round-off in the shading of an edge may move a pixel's colour
 
 
 def save(figure: Figure, pdf: Path, png: Path) -> None:
@@ -24,18 +24,18 @@ def save(figure: Figure, pdf: Path, png: Path) -> None:
     vector, raster = io.BytesIO(), io.BytesIO()
     figure.savefig(vector, format="pdf", metadata={"CreationDate": None})
     figure.savefig(raster, format="png")
-    same = _shows(png, imread(io.BytesIO(raster.getvalue())))
+    same = _has_pixels(png, imread(io.BytesIO(raster.getvalue())))
     for path, content in ((pdf, vector), (png, raster)):
         if not (same and path.exists()):
             path.write_bytes(content.getvalue())
 
 
-def _shows(png: Path, pixels: np.ndarray) -> bool:
+def _has_pixels(png: Path, pixels: np.ndarray) -> bool:
     try:
         stored = imread(png)
     except (OSError, SyntaxError):  # it is missing, or no PNG
         return False
-    return stored.shape == pixels.shape and np.abs(stored - pixels).max() <= _UNSEEN
+    return stored.shape == pixels.shape and np.abs(stored - pixels).max() <= _SAME_COLOUR
 
 
 def convergence_figure(

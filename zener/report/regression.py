@@ -49,7 +49,7 @@ def same_table(new: Path, stored: Path) -> bool:
 
 
 def same_series(new: Path, stored: Path) -> bool:
-    """Whether each sample agrees but for its last digit, or for round-off in its column's peak."""
+    """Whether each sample agrees to its last digit, or to the round-off of its column's peak."""
     columns = _paired_columns(new, stored)
     if columns is None:
         return False

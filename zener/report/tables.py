@@ -10,7 +10,7 @@ from zener.report.labels import Group, Groups, plain_symbol, symbol
 from zener.study.tables import rate_of
 
 WIDTH = 10  # the most columns that a table of the report has
-_PAIRS = (WIDTH - 1) // 2  # of an error and its rate, beside the level
+_PAIRS = (WIDTH - 1) // 2  # how many errors, each with its rate, fit beside the level
 
 
 def latex(groups: Groups, errors: Sequence[str], level: str, caption: str, label: str) -> str:
@@ -51,9 +51,9 @@ def comparison(groups: Groups, errors: Sequence[str], level: str) -> list[str]:
     """The same layout in Markdown, with each printed row under ours, in as many tables as fit."""
     levels = sorted({n for _, ours, _ in groups for n in ours["n"]})
     return [
-        _compared([(group, error) for group in some for error in part], levels, level)
-        for some in _pieces(groups, max(1, _PAIRS // len(errors)))
-        for part in _pieces(list(errors), _PAIRS)
+        _comparison_table([(group, error) for group in some for error in part], levels, level)
+        for some in _split_evenly(groups, max(1, _PAIRS // len(errors)))
+        for part in _split_evenly(list(errors), _PAIRS)
     ]
 
 
@@ -64,7 +64,7 @@ def listing(rows: pd.DataFrame) -> list[str]:
     keys, records = columns[:count], rows.to_dict("records")
     return [
         markdown(keys + part, [[number(c, row[c]) for c in keys + part] for row in records])
-        for part in _pieces(columns[count:], WIDTH - count) or [[]]
+        for part in _split_evenly(columns[count:], WIDTH - count) or [[]]
     ]
 
 
@@ -86,7 +86,7 @@ def number(column: str, value: object) -> str:
     return f"{value:.2f}" if column.startswith("rate_") else f"{value:.2e}"
 
 
-def _compared(pairs: Sequence[tuple[Group, str]], levels: Sequence[int], level: str) -> str:
+def _comparison_table(pairs: Sequence[tuple[Group, str]], levels: Sequence[int], level: str) -> str:
     names, heads, ours, printed = [""], [level], [], []
     for (name, rows, paper), error in pairs:
         names += [name * (name not in names), ""]
@@ -119,7 +119,7 @@ def _italic(column: str, value: float) -> str:
     return "-" if math.isnan(value) else f"*{number(column, value)}*"
 
 
-def _pieces(items: list, size: int) -> list[list]:
+def _split_evenly(items: list, size: int) -> list[list]:
     """As few pieces of at most this size as there can be, and none longer than it must be."""
     if not items:
         return []

@@ -95,7 +95,8 @@ class Sweep:
         sources = [Path(inspect.getfile(self.run)), *options.depends_on]
         fingerprint = b"".join(path.read_bytes() for path in sources)
         extra = {"solver": options.solver} if getattr(options, "solver", None) else {}
-        plan = [(case, levels) for case in self._cases() if (levels := self._levels(case, options))]
+        cases = [case if isinstance(case, Case) else Case(case) for case in self.cases]
+        plan = [(case, levels) for case in cases if (levels := self._levels(case, options))]
         if not plan:
             raise InputError("no case of this experiment goes up to these levels")
         total, done = sum(len(levels) for _, levels in plan), 0
@@ -109,13 +110,11 @@ class Sweep:
                 key = hashlib.sha256(fingerprint + label.encode()).hexdigest()[:20]
                 stored = options.cache / f"{key}.json" if options.cache else None
                 kept = COMM_WORLD.bcast(bool(stored and stored.exists()))
-                result = (
-                    json.loads(stored.read_text())
-                    if stored and kept
-                    else self._run(arguments | extra)
-                )
+                text = stored.read_text() if stored and kept else self._run(arguments | extra)
                 if writes and stored and not kept:
-                    _store(stored, result)
+                    stored.parent.mkdir(parents=True, exist_ok=True)
+                    atomic.write_text(stored, text)
+                result = json.loads(text)
                 numbers = {k: v for k, v in result.items() if not isinstance(v, dict)}
                 case_rows.append(arguments | numbers)
                 done += 1
@@ -135,9 +134,6 @@ class Sweep:
             write_table(options.out / f"{self.name}.csv", rows)
             print(f"wrote {options.out / self.name}.csv", file=sys.stderr)
 
-    def _cases(self) -> list[Case]:
-        return [case if isinstance(case, Case) else Case(case) for case in self.cases]
-
     def _levels(self, case: Case, options: argparse.Namespace) -> list[int]:
         if options.coarse and not case.coarse:
             return []
@@ -145,15 +141,11 @@ class Sweep:
         levels = [n for n in levels if n <= max(case.levels, default=n)]
         return levels[:_COARSE_LEVELS] if options.coarse else levels
 
-    def _run(self, arguments: Mapping[str, object]) -> dict[str, Any]:
+    def _run(self, arguments: Mapping[str, object]) -> str:
+        """The result of one run as JSON, so that it reads the same as one from the cache."""
         result = self.run(**arguments)
         gc.collect()  # Firedrake's objects form cycles, which hold on to the last run's memory
-        return json.loads(json.dumps(dict(result), default=lambda array: array.tolist()))
-
-
-def _store(path: Path, result: Mapping[str, Any]) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    atomic.write_text(path, json.dumps(result))
+        return json.dumps(dict(result), default=lambda array: array.tolist())
 
 
 def _even(text: str) -> int:

@@ -39,15 +39,13 @@ def write_table(path: Path, rows: Sequence[Mapping[str, object]], digits: int = 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(columns)
-    for row in rows:
-        writer.writerow(
-            _text(row.get(c, ""), "g" if c in keys else f".{digits - 1}e") for c in columns
-        )
+    styles = {column: ".15g" if column in keys else f".{digits - 1}e" for column in columns}
+    writer.writerows([_text(row.get(c, ""), styles[c]) for c in columns] for row in rows)
     atomic.write_text(path, text.getvalue())
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
-    """The cells as text."""
+    """The rows of a table, with their cells as text."""
     with path.open(newline="", encoding="utf-8-sig") as file:
         return list(csv.DictReader(file))
 
@@ -62,6 +60,4 @@ def _rate(coarse: Row, fine: Row, column: str) -> float:
 def _text(value: object, style: str) -> str:
     if not isinstance(value, float):
         return str(value)
-    if math.isnan(value):
-        return ""
-    return format(value, ".15g" if style == "g" else style)
+    return "" if math.isnan(value) else format(value, style)

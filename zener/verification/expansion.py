@@ -26,8 +26,10 @@ _FUNCTIONS = ("sin", "cos", "tan", "exp", "sqrt", "sinh", "cosh", "tanh", "atan"
 _UFL = {name: getattr(ufl, name) for name in _FUNCTIONS} | {"log": ufl.ln}
 
 
-def modes(displacement: Sequence[sympy.Expr], dimension: int) -> Mapping[sympy.Expr, sympy.Array]:
-    """U for each T in a displacement Σ T(t) U(x)."""
+def shapes_by_history(
+    displacement: Sequence[sympy.Expr], dimension: int
+) -> Mapping[sympy.Expr, sympy.Array]:
+    """Split a displacement Σ T(t) U(x) into its shapes U, by their histories T."""
     space = (x, y, z)[:dimension]
     rule = (
         f"the displacement needs {dimension} SymPy expressions that vary in {space} and have no "
@@ -64,7 +66,7 @@ class Basis:
         self._inside.dat.data_wo[nodes] = np.eye(self._slots)[solid.material_of_cell]
 
     def coefficients(self, field: sympy.Array) -> NDArray[np.float64]:
-        """Of shape (*components, functions of space)."""
+        """The coefficients of `field` in this basis, of shape (*components, functions of space)."""
         entries = sympy.flatten(field)
         table = np.zeros((len(entries), len(self._functions)))
         for row, entry in zip(table, entries, strict=True):

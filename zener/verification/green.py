@@ -27,9 +27,8 @@ def ricker_response(
     frequencies = np.arange(0.5, 6 * peak_frequency * period) / period
     scaled = frequencies / peak_frequency
     spectrum = 2 * scaled**2 * np.exp(-(scaled**2)) / (np.sqrt(np.pi) * peak_frequency)
-    response = _harmonic_response(material, np.asarray(offset, float), frequencies) @ np.asarray(
-        force
-    )
+    green = _harmonic_response(material, np.asarray(offset, float), frequencies)
+    response = green @ np.asarray(force)
     phases = np.exp(2j * np.pi * np.outer(times, frequencies))
     return 2 / period * (phases @ (spectrum[:, None] * response)).real
 

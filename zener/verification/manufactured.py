@@ -23,7 +23,7 @@ from zener.model.conditions import Condition, Displacement, Traction
 from zener.model.materials import Arm
 from zener.model.problem import Materials, Problem
 from zener.schemes.start import Fields
-from zener.verification.expansion import Basis, Terms, Time, modes, x, y, z
+from zener.verification.expansion import Basis, Terms, Time, shapes_by_history, x, y, z
 from zener.verification.relaxation import maxwell_amplitude, t
 
 INITIAL_STRESSES = ("unrelaxed", "relaxed", "steady")
@@ -68,7 +68,7 @@ class ManufacturedSolution:
         initial_stress = initial_stress if initial_layer else "steady"
         solid = Problem(mesh, materials)
         d, solids = solid.dimension, [material for _, material in solid.regions]
-        self._shapes = modes(displacement, d)
+        self._shapes = shapes_by_history(displacement, d)
         # Each derivative puts its axis first: gradient[l, k] = ∂U_k / ∂x_l.
         derivatives = {}
         for history, shape in self._shapes.items():
@@ -168,13 +168,10 @@ class ManufacturedSolution:
             normal = FacetNormal(mesh)
             conditions.append(Traction(traction_on, lambda t: ufl.dot(self.stress(t), normal)))
             loaded = boundary_numbers(mesh, traction_on)
-            held = (
-                [] if isinstance(loaded, str) else sorted(set(boundary_names(mesh)) - set(loaded))
-            )
+            held = [] if isinstance(loaded, str) else sorted({*boundary_names(mesh)} - {*loaded})
         if held:
-            conditions.append(
-                Displacement(held, self.displacement if self._moves(mesh, held) else None)
-            )
+            value = self.displacement if self._moves(mesh, held) else None
+            conditions.append(Displacement(held, value))
         return conditions
 
     def _moves(self, mesh: MeshGeometry, on: Tags) -> bool:

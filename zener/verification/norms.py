@@ -56,7 +56,7 @@ def measure_errors(
     if steps < 2:
         raise InputError(f"the errors need at least 2 steps, got {steps}")
     with warnings.catch_warnings():
-        # Those errors are measured.
+        # These warn of the very errors that are being measured.
         warnings.filterwarnings("ignore", "the loads change faster|the step is long")
         simulation = Simulation(
             solution.problem,
@@ -87,7 +87,7 @@ class Errors:
         self._mesh, self._degree = solution.problem.mesh, degree_of(self._vectors) + 1
 
     def e_p(self) -> float:
-        """Of p at t_(L-½), in the norm (Σ ‖ζ‖² + ‖γ‖² + ‖div p⁺‖²)^½."""
+        """The error of p at t_(L-½), in the norm (Σ ‖ζ‖² + ‖γ‖² + ‖div p⁺‖²)^½."""
         return _ratio(*self._p_squares.sum(axis=0))
 
     def e_p_summed(self) -> float:
@@ -101,16 +101,16 @@ class Errors:
         return _ratio(gap, self._p_squares[:, 1].sum())
 
     def e_stress(self) -> float:
-        """Of σ at t_(L-½), in L²."""
+        """The error of σ at t_(L-½), in L²."""
         return _ratio(*self._squares(self._exact.stress, _mean(self._old.stress, self._new.stress)))
 
     def e_r(self) -> float:
-        """Of the rotation at t_(L-½)."""
+        """The error of the rotation at t_(L-½)."""
         rotation = _mean(self._old.rotation, self._new.rotation)
         return _ratio(*self._squares(self._exact.rotation, rotation))
 
     def e_acc(self) -> float:
-        """Of Section 7's acceleration at t_(L-1)."""
+        """The error of Section 7's acceleration at t_(L-1)."""
         force = project(self._solution.load(self._old.time), self._vectors, self._degree)
         return self._acceleration_error(Function(self._vectors).interpolate(self._centred(force)))
 
@@ -119,12 +119,12 @@ class Errors:
         return self._acceleration_error(self._centred(self._solution.body_force(self._old.time)))
 
     def e_u(self) -> float:
-        """Of the displacement at t_L."""
+        """The error of the displacement at t_L."""
         exact = self._solution.displacement(self._new.time)
         return _ratio(*self._squares(exact, self._new.displacement))
 
     def e_v(self) -> float:
-        """Of the velocity at t_L."""
+        """The error of the velocity at t_L."""
         exact = self._solution.displacement(self._new.time, derivative=1)
         return _ratio(*self._squares(exact, self._new.velocity))
 
@@ -155,16 +155,14 @@ def squared_norms(fields: Sequence[Expr], mesh: MeshGeometry, degree: int) -> np
     """The squared L² norm of each field, by the method's quadrature at this degree. Collective."""
     squares = ufl.as_vector([inner(field, field) for field in fields])
     test = TestFunction(VectorFunctionSpace(mesh, "DG", 0, dim=len(fields)))
-    by_cell = assemble(
-        formulation.moments(squares, test, formulation.quadrature("dx", mesh, degree))
-    )
+    measure = formulation.quadrature("dx", mesh, degree)
+    by_cell = assemble(formulation.moments(squares, test, measure))
     return mesh.comm.allreduce(by_cell.dat.data_ro.sum(axis=0))
 
 
 def _mean(a: Function, b: Function) -> Function:
-    return Function(
-        a.function_space(), val=(a.dat.data_ro_with_halos + b.dat.data_ro_with_halos) / 2
-    )
+    values = (a.dat.data_ro_with_halos + b.dat.data_ro_with_halos) / 2
+    return Function(a.function_space(), val=values)
 
 
 def _ratio(gap: float, size: float) -> float:
