@@ -21,7 +21,7 @@ from tests.conftest import ENVIRONMENT, ROOT, python
 from zener import __all__ as public_names
 from zener import fit_prony
 from zener.case import schema
-from zener.case.values import Table
+from zener.case.values import TomlTable
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -173,7 +173,7 @@ def test_every_public_name_and_case_key_is_in_the_manual():
     text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
     assert [name for name in public_names if not re.search(rf"`{name}\b", text)] == []
     text = "".join((ROOT / f"docs/{p}.md").read_text("utf-8") for p in ("case-files", "materials"))
-    tables = [v for v in vars(schema).values() if isinstance(v, type) and issubclass(v, Table)]
+    tables = [v for v in vars(schema).values() if isinstance(v, type) and issubclass(v, TomlTable)]
     keys = {field.alias or name for table in tables for name, field in table.model_fields.items()}
     assert [key for key in keys if not re.search(rf"`[\[a-z.]*\b{key}\b", text)] == []
 

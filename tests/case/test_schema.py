@@ -7,7 +7,7 @@ from tests.conftest import ROOT
 from zener import InputError
 from zener.case.reading import parse_case
 from zener.case.schema import Case
-from zener.case.values import Table
+from zener.case.values import TomlTable
 
 BARE = {
     "mesh": "{ box = [[0, 0], [1, 1]], cells = [1, 1] }",
@@ -17,7 +17,7 @@ BARE = {
 
 
 def tables_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, Table):
+    if isinstance(annotation, type) and issubclass(annotation, TomlTable):
         yield annotation
     for inner in get_args(annotation):
         yield from tables_in(inner)

@@ -13,7 +13,7 @@ from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridReader
 from tests import bars
 from tests.conftest import ROOT
 from zener import Harmonic
-from zener.output.frequencies import _largest
+from zener.output.frequencies import _peak_of_cycle
 
 PAGE = (ROOT / "docs/frequencies.md").read_text("utf-8")
 HARMONIC, MODES = re.findall(r"^```toml\n(.*?)^```", PAGE, re.MULTILINE | re.DOTALL)
@@ -61,7 +61,9 @@ def test_the_von_mises_stress_of_a_frame_is_its_largest_in_a_cycle():
     response = Harmonic(problem, frequencies=[0.8])
     cycle = [response.state(0, phase).von_mises for phase in np.arange(0, -np.pi, -np.pi / 100)]
     largest = np.max([each.dat.data_ro for each in cycle], axis=0)
-    assert _largest(cycle[0], cycle[50], cycle[25]).dat.data_ro == pytest.approx(largest, rel=2e-4)
+    assert _peak_of_cycle(cycle[0], cycle[50], cycle[25]).dat.data_ro == pytest.approx(
+        largest, rel=2e-4
+    )
 
 
 def test_the_modes_replace_an_earlier_response(cli):

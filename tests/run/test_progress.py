@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from zener.run.job import prepare
-from zener.run.progress import Timeline
+from zener.run.progress import StepDistribution
 
 CASE = """
 mesh = { box = [[0, 0], [1, 1]], cells = [1, 1] }
@@ -24,5 +24,5 @@ load = { body_force = [1, 0] }
 )
 def test_each_decade_of_creep_and_each_moment_of_a_wave_counts_alike(old, new, shares, tmp_path):
     Path(tmp_path / "case.toml").write_text(CASE.replace(old, new))
-    timeline = Timeline(prepare(tmp_path / "case.toml", ignore_memory=True))
-    assert {time: timeline.share(time) for time in shares} == pytest.approx(shares, abs=1e-3)
+    distribution = StepDistribution(prepare(tmp_path / "case.toml", ignore_memory=True))
+    assert {time: distribution.share(time) for time in shares} == pytest.approx(shares, abs=1e-3)

@@ -115,9 +115,9 @@ def fit_prony(
         if is_file:
             headers, lines = read_rows(data, len(_COLUMNS[kind]), columns, decimal)
             _check_headers(headers, kind, angular)
-            rows = _usable([*lines.values()], kind, [f"line {line}" for line in lines])
+            rows = _usable_rows([*lines.values()], kind, [f"line {line}" for line in lines])
         else:
-            rows = _usable(data, kind, None)
+            rows = _usable_rows(data, kind, None)
     rows[:, 0] /= 2 * np.pi if angular else 1
     series = fit_series(kind, rows[:, 0], rows[:, 1:])
     relaxed, moduli, times = _maxwell_form(series)
@@ -138,7 +138,7 @@ def fit_prony(
         series(rows[:, 0]) / rows[:, 1:] - 1,
         series,
     )
-    _warn(fit, series, relaxed)
+    _warn_of_doubts(fit, series, relaxed)
     return fit
 
 
@@ -168,8 +168,8 @@ def _check_headers(headers: list[list[str]], kind: str, angular: bool) -> None:
             )
 
 
-def _usable(given: Any, kind: str, places: list[str] | None) -> Array:
-    """The rows at which a relative error has a meaning."""
+def _usable_rows(given: Any, kind: str, places: list[str] | None) -> Array:
+    """Check the data, and drop the rows with a zero, where a relative error has no meaning."""
     names = _COLUMNS[kind]
     try:
         rows = np.array(given, dtype=float)
@@ -207,7 +207,7 @@ def _maxwell_form(series: Series) -> tuple[float, Array, Array]:
     return relaxed, np.array(arms[::2]), np.array(arms[1::2])
 
 
-def _warn(fit: PronyFit, series: Series, relaxed: float) -> None:
+def _warn_of_doubts(fit: PronyFit, series: Series, relaxed: float) -> None:
     at, weights = fit.data[:, 0], series.weights[2:]
     if np.mean(fit.errors**2) > 0.04**2 or np.abs(fit.errors).max() > 0.15:
         worst = at[np.abs(fit.errors).max(axis=1).argmax()]
@@ -217,10 +217,9 @@ def _warn(fit: PronyFit, series: Series, relaxed: float) -> None:
             stacklevel=3,
         )
     end = 1 / (2 * np.pi * at.min()) if series.kind == "dynamic" else at.max()
-    pending = weights @ np.where(series.times > end / 5, 1, np.exp(-end / series.times))
-    if not relaxed or pending > 0.01 * (
-        series.weights[0] + (series.kind == "creep") * weights.sum()
-    ):
+    unrelaxed_at_end = weights @ np.where(series.times > end / 5, 1, np.exp(-end / series.times))
+    long_term = series.weights[0] + (series.kind == "creep") * weights.sum()
+    if not relaxed or unrelaxed_at_end > 0.01 * long_term:
         warnings.warn(
             "the data do not fix the long-term modulus, as the curve has not levelled off where "
             f"they end. The fit takes it as {relaxed:.4g}{', so the solid flows' * (not relaxed)}; "

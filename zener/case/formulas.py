@@ -34,9 +34,9 @@ def _numeric_ricker(time: float, frequency: float) -> float:
     return ricker(float(time), float(frequency))
 
 
-# Each operation on numbers, and on UFL.
-_Pair = tuple[Callable[..., Any], Callable[..., Any]]
-_OPERATORS: dict[type, _Pair] = {
+# Each operation is a pair of functions: one for numbers, and one for UFL expressions.
+_Operation = tuple[Callable[..., Any], Callable[..., Any]]
+_OPERATORS: dict[type, _Operation] = {
     ast.Mult: (np.multiply, operator.mul),
     ast.Div: (np.divide, operator.truediv),
     ast.Pow: (np.power, _power),
@@ -47,7 +47,7 @@ _OPERATORS: dict[type, _Pair] = {
     ast.Eq: (np.equal, ufl.eq),
     ast.NotEq: (np.not_equal, ufl.ne),
 }
-_FUNCTIONS: dict[str, _Pair] = {
+_FUNCTIONS: dict[str, _Operation] = {
     **{f: (getattr(np, f), getattr(ufl, f)) for f in ("sin", "cos", "tan", "exp", "sqrt", "tanh")},
     "log": (np.log, ufl.ln),
     "abs": (np.abs, abs),
@@ -63,6 +63,12 @@ _VARIABLES = ("x", "y", "z", "t")
 def is_reserved(name: str) -> bool:
     """Whether expressions have another use for this name."""
     return name in (*_FUNCTIONS, *_VARIABLES, "pi") or keyword.iskeyword(name)
+
+
+def suggestion(name: str, known: list[str], listing: str = "there are") -> str:
+    """Offer the known name that is closest to a misspelt one, or else list them all."""
+    close = difflib.get_close_matches(name, known, 1)
+    return f"did you mean {close[0]!r}?" if close else f"{listing} {', '.join(known)}"
 
 
 @dataclass(frozen=True)
@@ -81,26 +87,21 @@ class Formula:
         if stray := re.search(r"[^a-z0-9_ .,()+\-*/<>=!]", clean):
             raise InputError(f"{stray[0]!r} cannot be used in an expression, as in {text!r}")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(clean, mode="eval").body
         except (SyntaxError, RecursionError, MemoryError) as error:
             if not isinstance(error, SyntaxError) or "too many nested" in error.msg:
                 raise InputError(f"the expression is nested more than {DEEPEST} deep") from None
-            hint = (
-                COMMA_HINT
-                if re.search(r"\d,\d", clean)
-                else "a product needs *, and a number no unit"
-            )
+            has_comma = re.search(r"\d,\d", clean)
+            hint = COMMA_HINT if has_comma else "a product needs *, and a number no unit"
             raise InputError(f"cannot read the expression {text!r} ({error.msg}); {hint}") from None
         _check(tree, clean, 0)
-        return cls(
-            tree, clean.replace(" ", "") if not re.search(r"\b(and|or|not)\b", clean) else clean
-        )
+        needs_spaces = re.search(r"\b(and|or|not)\b", clean)
+        return cls(tree, clean if needs_spaces else clean.replace(" ", ""))
 
     @cached_property
     def names(self) -> set[str]:
-        """What it needs to be given: those of x, y, z and t that it uses, and tables."""
+        """The variables (of x, y, z and t) and the tables that it uses."""
         used = {node.id for node in ast.walk(self.tree) if isinstance(node, ast.Name)}
         return used - {*_FUNCTIONS, "pi"}
 
@@ -125,15 +126,14 @@ class Formula:
         return value
 
     def condition(self, variables: Mapping[str, Any]) -> Any:
-        """A UFL condition."""
+        """Its value as a UFL condition, or as a bool if it depends on no UFL variable."""
         return self._evaluate(_truth, variables)
 
     def _evaluate(self, how: Callable[..., Any], variables: Mapping[str, Any]) -> Any:
         for name in sorted(self.names - set(variables)):
             if name not in _VARIABLES:
-                raise _unknown(
-                    "function", name, [*_FUNCTIONS, *sorted({*variables} - {*_VARIABLES})]
-                )
+                tables = sorted({*variables} - {*_VARIABLES})
+                raise InputError(_unknown("function", name, [*_FUNCTIONS, *tables]))
             known = ", ".join(v for v in _VARIABLES if v in variables) or "no variable"
             raise InputError(f"{self.text!r} uses {name}, but here it can depend on {known}")
         try:
@@ -198,9 +198,8 @@ def _children(node: ast.expr, text: str) -> list[ast.expr]:
                 f"{name} takes {wanted} argument{'s' * (wanted - 1)}, not {source!r}{hint}"
             )
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            raise InputError(
-                f"{_unknown('function', name, [*_FUNCTIONS])} (a table takes one argument)"
-            )
+            unknown = _unknown("function", name, [*_FUNCTIONS])
+            raise InputError(f"{unknown} (a table takes one argument)")
         case ast.Name(id=name):
             unknown = _unknown("name", name, [*_VARIABLES, "pi"])
             raise InputError(f"{unknown} (a table is called, as in {name}(t))")
@@ -209,26 +208,21 @@ def _children(node: ast.expr, text: str) -> list[ast.expr]:
     raise InputError(f"{source!r} is not allowed in an expression")
 
 
-def _unknown(kind: str, name: str, known: list[str]) -> InputError:
-    close = difflib.get_close_matches({"ln": "log"}.get(name, name), known, 1)
-    hint = f"did you mean {close[0]!r}?" if close else f"there are {', '.join(known)}"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
+def _unknown(kind: str, name: str, known: list[str]) -> str:
+    return f"unknown {kind} {name!r}; {suggestion('log' if name == 'ln' else name, known)}"
 
 
-def _apply(operation: _Pair, *arguments: Any) -> Any:
-    if not all(isinstance(argument, float) for argument in arguments):
-        if any(isinstance(a, float) and not math.isfinite(a) for a in arguments):
-            raise ArithmeticError("a part of it is infinite")
-        result = operation[1](*arguments)
-        return (
-            float(result)
-            if isinstance(result, ufl.classes.ScalarValue | ufl.classes.Zero | int)
-            else result
-        )
-    result = float(operation[0](*arguments))
-    if math.isnan(result):
-        raise ArithmeticError("a part of it is undefined")
-    return result
+def _apply(operation: _Operation, *arguments: Any) -> Any:
+    on_numbers, on_ufl = operation
+    if all(isinstance(argument, float) for argument in arguments):
+        if math.isnan(result := float(on_numbers(*arguments))):
+            raise ArithmeticError("a part of it is undefined")
+        return result
+    if any(isinstance(a, float) and not math.isfinite(a) for a in arguments):
+        raise ArithmeticError("a part of it is infinite")
+    result = on_ufl(*arguments)
+    is_number = isinstance(result, ufl.classes.ScalarValue | ufl.classes.Zero | int)
+    return float(result) if is_number else result
 
 
 def _number(node: ast.expr, variables: Mapping[str, Any]) -> Any:
@@ -243,10 +237,8 @@ def _number(node: ast.expr, variables: Mapping[str, Any]) -> Any:
                 for s, t in _summands(node)
             ]
             while len(terms) > 1:  # in pairs, so that a long sum is not a deep one
-                sums = [
-                    _apply((np.add, operator.add), *pair)
-                    for pair in zip(terms[::2], terms[1::2], strict=False)
-                ]
+                pairs = zip(terms[::2], terms[1::2], strict=False)
+                sums = [_apply((np.add, operator.add), *pair) for pair in pairs]
                 terms = sums + terms[2 * len(sums) :]
             return terms[0]
         case ast.BinOp():
@@ -263,7 +255,7 @@ def _number(node: ast.expr, variables: Mapping[str, Any]) -> Any:
 
 
 def _truth(node: ast.expr, variables: Mapping[str, Any]) -> Any:
-    """A bool, or a UFL condition."""
+    """Evaluate a condition to a bool or to UFL. A `decisive` operand settles the result alone."""
     if isinstance(node, ast.UnaryOp):
         truth = _truth(node.operand, variables)
         return not truth if isinstance(truth, bool) else ufl.Not(truth)

@@ -9,8 +9,7 @@ from pydantic_core import ErrorDetails
 
 from zener.case.formulas import COMMA_HINT
 from zener.case.schema import Case
-from zener.case.scope import blame
-from zener.errors import InputError
+from zener.errors import InputError, blame
 from zener.text import decode, read_bytes
 
 LARGEST_FILE = 1024**2
@@ -19,17 +18,17 @@ _LONGEST_KEY = 50  # dotted parts; tomllib takes quadratic time and memory in th
 
 
 def read_case(path: Path) -> Case:
-    """The case in this file."""
+    """Read and validate a case file. Each line of an error starts with its path."""
     with blame(path):
         return parse_case(decode(read_bytes(path, LARGEST_FILE, "a case file"), path))
 
 
 def parse_case(text: str) -> Case:
-    """The case in this text."""
+    """Validate the text of a case file."""
     if re.search(rf"""^[ \t\[]*+(?:[\w"' \t-]++\.){{{_LONGEST_KEY}}}""", text, re.MULTILINE):
         raise InputError(f"a key is nested more than {_LONGEST_KEY} deep")
     try:
-        return Case.model_validate(tomllib.loads(_fold_headers(text)))
+        return Case.model_validate(tomllib.loads(_lower_case_headers(text)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain_syntax(error, text)) from None
     except ValidationError as error:
@@ -40,7 +39,7 @@ def parse_case(text: str) -> Case:
         raise InputError(f"not valid TOML: {error}") from None
 
 
-def _fold_headers(text: str) -> str:
+def _lower_case_headers(text: str) -> str:
     """Table headers in lower case, so that [[Material]] and [[material.arm]] belong together."""
     header = r"^[ \t]*+\[\[?[ \t]*+[A-Za-z][A-Za-z. ]*+\]\]?[ \t]*+(?=#|$)"
     return re.sub(header, lambda found: found[0].lower(), text, flags=re.MULTILINE)

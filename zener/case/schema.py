@@ -1,6 +1,6 @@
-"""A whole case, and its settings. Each table turns its own keys into the Python interface's terms.
+"""The schema of a case file, with a class for each TOML table. docs/case-files.md has the keys.
 
-docs/case-files.md describes the keys.
+A table's `pose` method turns its keys into objects of the Python interface.
 """
 
 import re
@@ -11,7 +11,7 @@ from typing import Annotated, Any, Literal, Self
 from firedrake import MeshGeometry
 from pydantic import AfterValidator, Field, model_validator
 
-from zener.case.formulas import COMMA_HINT, is_reserved
+from zener.case.formulas import COMMA_HINT, Formula, is_reserved
 from zener.case.keys.frequencies import HarmonicTable, ModesTable
 from zener.case.keys.loads import (
     BoundaryTable,
@@ -21,22 +21,32 @@ from zener.case.keys.loads import (
     TemperatureTable,
 )
 from zener.case.keys.materials import MaterialTable
-from zener.case.scope import Scope, beside, blame
+from zener.case.scope import Scope, path_beside
 from zener.case.table_files import read_table
-from zener.case.values import CHOICE, ONE_OR_MORE, Count, Name, Number, Positive, Table, Tags, Where
-from zener.errors import InputError
+from zener.case.values import (
+    CHOICE,
+    ONE_OR_MORE,
+    Count,
+    Name,
+    Number,
+    Positive,
+    Tags,
+    TomlTable,
+    Where,
+)
+from zener.errors import InputError, blame
 from zener.mesh.box import box
 from zener.mesh.parts import boundary_facets, total
-from zener.model import tables
 from zener.model.conditions import Condition, Receiver
 from zener.model.problem import Problem
+from zener.model.tables import Table
 
 FORMAT = 1
 HIGHEST_DEGREE = 8
 FieldName = Literal["displacement", "velocity", "acceleration", "stress", "rotation", "von_mises"]
 
 
-class MeshTable(Table):
+class MeshTable(TomlTable):
     """[mesh]"""
 
     box: list[list[Number]] | None = Field(None, min_length=2, max_length=2)
@@ -57,24 +67,20 @@ class MeshTable(Table):
         return self
 
     def pose_box(self) -> MeshGeometry:
-        """The mesh, where there is no file."""
+        """Make the mesh that `box` and `cells` describe."""
         lower, upper = ([self.scale * x for x in corner] for corner in self.box or [])
         return box(lower, upper, self.cells or [])
 
 
-class TimeTable(Table):
+class TimeTable(TomlTable):
     """[time]"""
 
     end: Positive
     step: Positive
     tolerance: Annotated[Positive, Field(lt=1)] | None = None
 
-    def keywords(self) -> dict[str, Any]:
-        """Those of the simulation."""
-        return {"end_time": self.end, "time_step": self.step, "tolerance": self.tolerance}
 
-
-class MethodTable(Table):
+class MethodTable(TomlTable):
     """[method]"""
 
     degree: Annotated[Count, Field(le=HIGHEST_DEGREE)] = 2
@@ -86,11 +92,11 @@ class MethodTable(Table):
     petsc: dict[str, bool | int | float | str] = Field(default_factory=dict)
 
     def keywords(self) -> dict[str, Any]:
-        """Those of the simulation."""
+        """These settings as keywords of `Simulation`."""
         return self.model_dump(exclude={"petsc"}) | {"solver_parameters": self.petsc}
 
 
-class FunctionTable(Table):
+class FunctionTable(TomlTable):
     """[[table]]"""
 
     name: Annotated[Name, AfterValidator(str.lower)]
@@ -115,15 +121,17 @@ class FunctionTable(Table):
                 raise ValueError(f"points[{number}] needs two numbers, got {len(point)}{hint}")
         return self
 
-    def function(self, case: Path) -> tables.Table:
-        """The function, for the case file at this path."""
+    def function(self, case: Path) -> Table:
+        """Make the tabulated function. A file is looked for beside the case file `case`."""
         with blame("points" if self.file is None else "file"):
             if self.file is None:
-                return tables.Table(self.points or [])
-            return read_table(beside(case, self.file), columns=self.columns, decimal=self.decimal)
+                return Table(self.points or [])
+            return read_table(
+                path_beside(case, self.file), columns=self.columns, decimal=self.decimal
+            )
 
 
-class ReceiverTable(Table):
+class ReceiverTable(TomlTable):
     """[[receiver]]"""
 
     name: Name
@@ -132,7 +140,7 @@ class ReceiverTable(Table):
     where: Where | None = None
 
     def pose(self, scope: Scope, key: str) -> Receiver:
-        """The receiver."""
+        """Make the receiver. Errors name this table as `key`."""
         if self.region and self.where:
             raise InputError(f"{key}: give where or region, not both")
         with blame(f"{key}.{'where' if self.where else 'region'}"):
@@ -140,7 +148,7 @@ class ReceiverTable(Table):
         return Receiver(scope.point(key, self.at), region)
 
 
-class OutputTable(Table):
+class OutputTable(TomlTable):
     """[output]"""
 
     fields: Annotated[list[Annotated[FieldName, CHOICE]], ONE_OR_MORE] = Field(
@@ -160,20 +168,20 @@ class OutputTable(Table):
 
 
 @dataclass(frozen=True)
-class Posed:
-    """A case's problem, and by name its receivers' points and the `on` of each boundary."""
+class PosedCase:
+    """The problem of a case, with its receivers and the `on` of each boundary, both by name."""
 
     problem: Problem
     receivers: dict[str, Receiver]
     boundaries: dict[int | str, Any]
 
 
-class Case(Table):
+class Case(TomlTable):
     """A whole case file."""
 
     format: Count = FORMAT
     mesh: MeshTable
-    time: TimeTable = TimeTable(end=1, step=1)  # which is unused if one of the next two is given
+    time: TimeTable = TimeTable(end=1, step=1)  # the default stays unused, in a run in frequency
     harmonic: HarmonicTable | None = None
     modes: ModesTable | None = None
     method: MethodTable = MethodTable.model_validate({})
@@ -217,7 +225,7 @@ class Case(Table):
 
     @property
     def analysis(self) -> HarmonicTable | ModesTable | None:
-        """The table that stands in place of [time], if there is one."""
+        """The [harmonic] or [modes] table, or None for a run in time."""
         return self.harmonic or self.modes
 
     def _require_one_analysis(self) -> None:
@@ -231,17 +239,22 @@ class Case(Table):
         unused = [f"output.{key}" for key in self.output.model_fields_set - {"fields", "every"}]
         for key in sorted(unused) + ["method.scheme"] * bool(self.method.scheme):
             raise ValueError(f"{key}: this key goes with [time], and not with [{given[0]}]")
-        for key in ("load", "boundary", "source") if self.harmonic else ():
-            tables = getattr(self, key)
-            for number, table in enumerate([tables] if key == "load" else tables, 1):
-                for formula in (each for each in table.formulas() if "t" in each.names):
-                    raise ValueError(
-                        f"{key}{f'[{number}]' * (key != 'load')}: with [harmonic] the loads are "
-                        f"amplitudes, and cannot depend on t, but {formula.text!r} does"
-                    )
+        for key, formula in self.load_formulas():
+            if self.harmonic and "t" in formula.names:
+                raise ValueError(
+                    f"{key}: with [harmonic] the loads are amplitudes, and cannot depend on t, "
+                    f"but {formula.text!r} does"
+                )
+
+    def load_formulas(self) -> list[tuple[str, Formula]]:
+        """The expressions in the loads, boundaries and sources, each with the key of its table."""
+        tables: dict[str, TomlTable] = {"load": self.load}
+        tables |= {f"boundary[{n}]": table for n, table in enumerate(self.boundary, 1)}
+        tables |= {f"source[{n}]": table for n, table in enumerate(self.source, 1)}
+        return [(key, formula) for key, table in tables.items() for formula in table.formulas()]
 
     def resolved(self) -> dict[str, Any]:
-        """Its keys, with the defaults filled in."""
+        """The case as JSON data, with the defaults filled in and the unused keys left out."""
         unused: dict[str, Any] = {"output": {"every"}} if self.output.times is not None else {}
         if self.analysis:
             unused = {
@@ -250,7 +263,7 @@ class Case(Table):
             }
         return self.model_dump(mode="json", by_alias=True, exclude_none=True, exclude=unused)
 
-    def tables(self, path: Path) -> dict[str, tables.Table]:
+    def tables(self, path: Path) -> dict[str, Table]:
         """The functions that expressions can call. `path` is that of the case file."""
         functions = {}
         for number, table in enumerate(self.table, 1):
@@ -258,8 +271,8 @@ class Case(Table):
                 functions[table.name] = table.function(path)
         return functions
 
-    def pose(self, scope: Scope) -> Posed:
-        """The case in the Python interface's terms. An error names the key that caused it."""
+    def pose(self, scope: Scope) -> PosedCase:
+        """Make the problem, the receivers and the named boundaries. An error names its key."""
         materials = []
         for number, material in enumerate(self.material, 1):
             with blame(f"material[{number}]"):
@@ -282,7 +295,7 @@ class Case(Table):
         data["temperature"] = self.temperature.pose(scope) if self.temperature else None
         data |= {"plane": self.mesh.plane, "thickness": self.mesh.thickness}
         problem = Problem(scope.mesh, materials, conditions, point_forces=sources, **data)
-        return Posed(problem, receivers, labels)
+        return PosedCase(problem, receivers, labels)
 
 
 def _require_same_facets(scope: Scope, first: Any, second: Any, name: str) -> None:

@@ -1,4 +1,4 @@
-"""What the keys of a case are evaluated in."""
+"""The mesh and the tabulated functions that the expressions of a case are evaluated with."""
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -14,20 +14,20 @@ from zener.model.expressions import Pure, symbolic_time
 from zener.model.tables import Table
 
 
-def beside(case: Path, name: str) -> Path:
-    """The file that the case file names."""
+def path_beside(case: Path, name: str) -> Path:
+    """The path of a file that the case file names, relative to its own folder."""
     return case.parent / name.strip().replace("\\", "/")
 
 
 class Scope:
-    """The coordinates of a mesh, and the tables of a case."""
+    """Evaluates the values of keys, in the coordinates of a mesh and with the case's tables."""
 
     def __init__(self, mesh: MeshGeometry, tables: Mapping[str, Table]) -> None:
         self.mesh, self.tables, self.dimension = mesh, tables, mesh.geometric_dimension
         self._names = {**tables, **dict(zip("xyz", SpatialCoordinate(mesh), strict=False))}
 
     def value(self, value: Any, **variables: Any) -> Any:
-        """A number, a formula, or (nested) lists of them, in space and these other variables."""
+        """Evaluate a number, a formula or nested lists of them, in x, y, z and these variables."""
         if isinstance(value, list):
             return [self.value(part, **variables) for part in value]
         return value.value(self._names | variables) if isinstance(value, Formula) else value
@@ -37,7 +37,7 @@ class Scope:
         return formula.condition(self._names)
 
     def region(self, given: Any) -> Region:
-        """Names, numbers or a comparison as a region, which must have cells. Collective."""
+        """Turn names, numbers or a comparison into a region, which must have cells. Collective."""
         region = self.condition(given) if isinstance(given, Formula) else given
         if region is False:
             raise InputError("the condition holds at no cell centre")
@@ -46,7 +46,7 @@ class Scope:
         return region
 
     def components(self, value: Any) -> Any:
-        """`value`, each list in which must have an entry for each axis."""
+        """Return `value`, after checking that each list in it has an entry for each axis."""
         d = self.dimension
         if isinstance(value, list):
             if len(value) != d:
@@ -57,14 +57,14 @@ class Scope:
         return value
 
     def in_time(self, key: str, value: Any, at: Sequence[float] = ()) -> Callable[[Any], Any]:
-        """A function of a float or a UFL time, everywhere or else at one point."""
+        """The value of `key` as a function of time: a field, or with `at` its value there."""
         place = dict(zip("xyz", at, strict=False))
 
         def function(time: Any) -> Any:
             with blame(key):
                 return self.value(self.components(value), t=time, **place)
 
-        function(0.0 if at else symbolic_time())
+        function(0.0 if at else symbolic_time())  # so that an error shows now
         return Pure(function)
 
     def point(self, key: str, point: Sequence[float]) -> Sequence[float]:

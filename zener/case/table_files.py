@@ -20,28 +20,30 @@ if TYPE_CHECKING:
 
 LARGEST_FILE = 64 * 1024**2
 _SEPARATORS = "\t;,| "
-_SAMPLE = 500  # lines that decide the separator
-_GAPS = " '’\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"  # between thousands
+_SAMPLE_LINES = 500  # lines that decide the separator
+_THOUSANDS = " '’\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"  # separators
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?((\d+|[1-9]\d?\d?([{other}{_GAPS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
+        rf"[+-]?((\d+|[1-9]\d?\d?([{other}{_THOUSANDS}]\d{{3}})+)([{mark}]\d*)?|[{mark}]\d+)"
         r"([ed][+-]?\d+)?",
         re.ASCII | re.IGNORECASE,
     )
     for mark, other in (".,", ",.")
 }
-_PLAIN = {mark: str.maketrans(f"{mark}dD", ".ee", other + _GAPS) for mark, other in (".,", ",.")}
+_TO_PYTHON = {
+    mark: str.maketrans(f"{mark}dD", ".ee", other + _THOUSANDS) for mark, other in (".,", ",.")
+}
 _LOOK_ALIKES = {0x2212: "-"} | {0xFEE0 + code: chr(code) for code in range(33, 127)}  # full width
-_SPOILT = r"#([A-Z/0]+[!?]|N/A|##+(?=[,;\t]-?\d))"  # a spreadsheet's cell, such as #REF!
-_COMMENT = re.compile(rf'[\s"]*(?!{_SPOILT})([#%!`]|//|\*\*)')
+_ERROR_CELL = r"#([A-Z/0]+[!?]|N/A|##+(?=[,;\t]-?\d))"  # such as a spreadsheet's #REF!
+_COMMENT = re.compile(rf'[\s"]*(?!{_ERROR_CELL})([#%!`]|//|\*\*)')
 _WORDS = re.compile(r"(?!(nan|na|inf|infinity|null|none)$)[^\W\d]{2}\D*", re.IGNORECASE)
 _SCALE = r"(?:[%‰‱]|(?i:per ?cent|pct|ppm|[µμu]ε|[x×*·] ?10\S*|e[+-]?\d+))"
 _BASE = r"(?:N|Pa|Nm|m|s|sec|min|h|g|t|Hz|bar|psi|ksi|lbf?|kips?|in|ft|°[CF]?|deg|rad|strain)"
 _PREFIXED = rf"(?:(?:[GMkKcmµμun]|micro|milli){_BASE}f?|(?i:[kmg]pa|[km]n)|[kM]\b)"
 _UNIT = rf"[(\[]?(?:{_SCALE}|(?:{_PREFIXED}|{_BASE})(?:[/·*^²³\d-]\S*)?)[)\]]?"
-_MEASURE = rf"[~≈<>≤≥='$€£(\s]*[+-]?\.?\d(?:[\d.,]*\d)?\.?(?:[eE][+-]?\d+)?\s*(?:{_UNIT})?\)?"
-_MEASURES = re.compile(rf"{_MEASURE}[\s;,|]+{_MEASURE}(?:$|[;,|])")  # such as "0 s, 0 N"
-_LIKE_A_VALUE = re.compile(rf"(?i)\W*\d|\w+ ?[=:] ?[+-]?\d|(nan|n/?a|null)$|{_SPOILT}")
+_QUANTITY = rf"[~≈<>≤≥='$€£(\s]*[+-]?\.?\d(?:[\d.,]*\d)?\.?(?:[eE][+-]?\d+)?\s*(?:{_UNIT})?\)?"
+_TWO_QUANTITIES = re.compile(rf"{_QUANTITY}[\s;,|]+{_QUANTITY}(?:$|[;,|])")  # such as "0 s, 0 N"
+_LIKE_A_VALUE = re.compile(rf"(?i)\W*\d|\w+ ?[=:] ?[+-]?\d|(nan|n/?a|null)$|{_ERROR_CELL}")
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -73,13 +75,13 @@ def read_table(
 def read_rows(
     path: str | os.PathLike[str], width: int, columns: Sequence[int] | None, decimal: str | None
 ) -> tuple[list[list[str]], dict[int, list[float]]]:
-    """The cells of the headers, and by the number of its line each row of `width` numbers."""
+    """Return the cells of the header rows, and the rows of `width` numbers by line number."""
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ",", got {decimal!r}')
     picked = [counting("each of columns", column) - 1 for column in columns or ()]
     lines = _lines(Path(path))
     separator = max(_SEPARATORS, key=lambda s: _score(lines, s, picked))
-    rows = _data(list(_rows(lines, separator, picked)), lines, path)
+    rows = _data_rows(list(_rows(lines, separator, picked)), lines, path)
     _check_remarks(_take_remarks(rows, lines, width), separator, path)
     mark = decimal or _decimal_mark(rows, separator)
     above = [line.lstrip("#%! ") for line in lines[: rows[0][0] - 1]]
@@ -97,7 +99,7 @@ def _lines(path: Path) -> list[str]:
 
 
 def _rows(lines: list[str], separator: str, picked: list[int]) -> Iterator[Row]:
-    """Without blank rows, comments, and the empty cells at either end of a row."""
+    """Split the lines into cells. Blank rows, comments and empty cells at the ends are dropped."""
     for number, line in enumerate(lines, 1):
         if _COMMENT.match(line):
             continue
@@ -108,7 +110,7 @@ def _rows(lines: list[str], separator: str, picked: list[int]) -> Iterator[Row]:
             cells = [line]
         cells = [cell.strip() for cell in cells]
         # A row with another separator is kept whole, to be refused.
-        if picked and (len(cells) > 1 or not _MEASURES.match(line)):
+        if picked and (len(cells) > 1 or not _TWO_QUANTITIES.match(line)):
             padded = cells + [""] * (max(picked) + 2)
             after = [padded[c + 1] for c in picked if c + 1 not in picked]
             cells = [padded[column] for column in picked]
@@ -127,36 +129,36 @@ def _is_data(cells: list[str]) -> bool:
 
 def _score(lines: list[str], separator: str, picked: list[int]) -> tuple[int, int]:
     """How many rows this separator splits into numbers alone, and how many into some."""
-    rows = [cells for _, cells in islice(_rows(lines, separator, picked), _SAMPLE)]
+    rows = [cells for _, cells in islice(_rows(lines, separator, picked), _SAMPLE_LINES)]
     data = [[cell for cell in cells if cell] for cells in rows if _is_data(cells)]
     return sum(all(map(_is_number, cells)) for cells in data), len(data)
 
 
-def _data(rows: list[Row], lines: list[str], path: object) -> list[Row]:
+def _data_rows(rows: list[Row], lines: list[str], path: object) -> list[Row]:
     """The rows between the headers and any closing text."""
     first = next((index for index, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if first is None:
         ending = f", and line {rows[-1][0]} is {lines[rows[-1][0] - 1][:80]!r}" if rows else ""
         raise InputError(f"it has no row of two plain numbers{ending}")
-    while first and _is_spoilt(rows[first - 1][1]):
+    while first and _is_faulty_data(rows[first - 1][1]):
         first -= 1
     for index, (line, cells) in enumerate(rows[:first], 1):
         nearest = index == first and any(map(_LIKE_A_VALUE.match, cells[:2]))
-        if nearest or _MEASURES.match(";".join(cells)):
-            _leave_out(f"{path}: line {line} is taken for a header", cells)
+        if nearest or _TWO_QUANTITIES.match(";".join(cells)):
+            _warn_left_out(f"{path}: line {line} is taken for a header", cells)
     last = len(rows)
     while _WORDS.fullmatch(rows[last - 1][1][0].partition(" ")[0]):
         last -= 1
     if last < len(rows):
-        _leave_out(f"{path}: the text from line {rows[last][0]} on is left out", rows[last][1])
+        _warn_left_out(f"{path}: the text from line {rows[last][0]} on is left out", rows[last][1])
     return rows[first:last]
 
 
-def _is_spoilt(cells: list[str]) -> bool:
-    """Whether a row has a missing value or a unit, which makes it a fault and no header."""
+def _is_faulty_data(cells: list[str]) -> bool:
+    """Whether a row is data with a missing value or a unit, and so must not pass for a header."""
     if len(cells) <= 2 and any(map(_is_number, cells)):
         return not _WORDS.fullmatch(cells[0])
-    return bool(_MEASURES.match(";".join(cells)))
+    return bool(_TWO_QUANTITIES.match(";".join(cells)))
 
 
 def _take_remarks(rows: list[Row], lines: list[str], width: int) -> list[Row]:
@@ -182,7 +184,7 @@ def _take_remarks(rows: list[Row], lines: list[str], width: int) -> list[Row]:
 
 
 def _check_remarks(remarks: list[Row], separator: str, path: object) -> None:
-    """What follows a number may be its unit, without which it is another number."""
+    """Refuse text after the numbers if it is a unit that scales them, or varies between rows."""
     units = [(line, [w for w in words[:2] if re.fullmatch(_UNIT, w)]) for line, words in remarks]
     all_units = all(found for _, found in units)
     # A percent sign with words after it opens a comment, unless row after row has the same.
@@ -201,15 +203,15 @@ def _check_remarks(remarks: list[Row], separator: str, path: object) -> None:
         message = (
             f"{path}: no unit is converted, and from line {line} on the text after the numbers"
         )
-        _leave_out(f"{message} is left out", [" ".join(words)])
+        _warn_left_out(f"{message} is left out", [" ".join(words)])
 
 
-def _leave_out(message: str, cells: list[str]) -> None:
+def _warn_left_out(message: str, cells: list[str]) -> None:
     warnings.warn(f"{message}: {', '.join(cells)[:80]!r}", Notice, stacklevel=4)
 
 
 def _decimal_mark(rows: list[Row], separator: str) -> str:
-    """The mark that the numbers show. One such as 1,500 can be read with either."""
+    """The decimal mark that the numbers use. A number such as 1,500 does not settle it."""
     shown: dict[str, tuple[int, str]] = {}
     doubtful = None
     for line, cells in rows:
@@ -233,7 +235,7 @@ def _decimal_mark(rows: list[Row], separator: str) -> str:
 
 
 def _value(cell: str, mark: str, line: int) -> float:
-    value = float(cell.translate(_PLAIN[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
+    value = float(cell.translate(_TO_PYTHON[mark])) if _NUMBER[mark].fullmatch(cell) else math.nan
     if not math.isfinite(value):
         expected = f"a number with the decimal mark {mark!r}" if _is_number(cell) else "a number"
         raise InputError(

@@ -1,11 +1,10 @@
 """The kinds of value in a case file, and the base of its tables."""
 
-import difflib
 import math
 import re
 import unicodedata
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any
 
 from pydantic import (
     BaseModel,
@@ -16,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from zener.case.formulas import COMMA_HINT, DECIMAL, Formula
+from zener.case.formulas import COMMA_HINT, DECIMAL, Formula, suggestion
 
 
 def _number(value: object) -> float:
@@ -49,7 +48,7 @@ def _count(value: object) -> int:
 
 
 def _expression(value: object) -> float | Formula:
-    """A float if it has no variables."""
+    """A number or a formula. A formula without variables is evaluated at once."""
     if not isinstance(value, str) or re.fullmatch(rf"\s*[+-]?{DECIMAL}\s*", value, re.ASCII):
         return _number(value)
     formula = Formula.parse(value)
@@ -68,7 +67,7 @@ def _scalar_or_vector(value: object) -> object:
 
 
 def _component(value: object) -> float | Formula | None:
-    return None if choice(value) == "free" else _expression(value)
+    return None if normalised(value) == "free" else _expression(value)
 
 
 def _condition(value: object) -> Formula:
@@ -96,8 +95,8 @@ def _name(value: object) -> str:
     return name
 
 
-def choice(value: object) -> object:
-    """A key or one of a few choices, whatever its letter case and its joints."""
+def normalised(value: object) -> object:
+    """A key or a named choice in lower case, with underscores for its spaces and hyphens."""
     return re.sub(r"[\s-]+", "_", value.strip().lower()) if isinstance(value, str) else value
 
 
@@ -105,13 +104,13 @@ def _one_or_more(value: object) -> object:
     return value if isinstance(value, list) else [value]
 
 
-def _plain(value: object) -> object:
+def _as_written(value: object) -> object:
     if isinstance(value, list):
-        return [*map(_plain, value)]
+        return [*map(_as_written, value)]
     return value.text if isinstance(value, Formula) else "free" if value is None else value
 
 
-_AS_TEXT = PlainSerializer(_plain)
+_AS_TEXT = PlainSerializer(_as_written)
 Number = Annotated[float, PlainValidator(_number)]
 Positive = Annotated[float, PlainValidator(_positive)]
 Count = Annotated[int, PlainValidator(_count)]
@@ -122,15 +121,14 @@ PositiveExpression = Annotated[Any, PlainValidator(_positive_expression), _AS_TE
 ScalarOrVector = Annotated[Any, PlainValidator(_scalar_or_vector), _AS_TEXT]
 Component = Annotated[Any, PlainValidator(_component), _AS_TEXT]
 Where = Annotated[Any, PlainValidator(_condition), _AS_TEXT]
-CHOICE = BeforeValidator(choice)
+CHOICE = BeforeValidator(normalised)
 ONE_OR_MORE = BeforeValidator(_one_or_more)
 
 
-class Table(BaseModel):
+class TomlTable(BaseModel):
     """A TOML table, whose keys may be in any letter case and must all be known."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
-    hints: ClassVar[dict[str, str]] = {}  # for keys that people expect, and that it lacks
 
     @model_validator(mode="before")
     @classmethod
@@ -140,13 +138,9 @@ class Table(BaseModel):
         known = [field.alias or name for name, field in cls.model_fields.items()]
         table: dict[object, object] = {}
         for key, value in data.items():
-            name = str(choice(key))
+            name = str(normalised(key))
             if name not in known:
-                close = difflib.get_close_matches(name, known, 1)
-                hint = (
-                    f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
-                )
-                raise ValueError(f"unknown key {key!r}; {cls.hints.get(name, hint)}")
+                raise ValueError(f"unknown key {key!r}; {suggestion(name, known, 'the keys are')}")
             if name in table:
                 # TOML keeps [[Material]] apart from [[material]], and loses the order between them.
                 raise ValueError(f"{name!r} is given twice, in different spellings; use one")
@@ -154,11 +148,11 @@ class Table(BaseModel):
         return table
 
     def given(self, *names: str) -> list[str]:
-        """Those of these fields that have a value."""
+        """Those of these keys that have a value."""
         return [name for name in names if getattr(self, name) not in (None, [])]
 
     def formulas(self) -> Iterator[Formula]:
-        """Those of its keys' values, and of their entries, that are expressions."""
+        """All the expressions among its values, including those in lists."""
         values = [value for _, value in self]
         while values:
             value = values.pop()

@@ -25,7 +25,7 @@ def examine() -> None:
     for name, check in checks.items():
         try:
             say(f"ok      {name}: {check()}")
-        except Exception as error:  # whatever goes wrong is the finding
+        except Exception as error:  # any failure is reported, and the other checks still run
             say(f"FAILED  {name}: {type(error).__name__}: {error}")
             failed.append(name)
     say(f"        mpiexec: {shutil.which('mpiexec') or 'not found, so runs are on one rank'}")
@@ -45,11 +45,9 @@ def _direct_solvers() -> str:
     system = importlib.import_module("firedrake.petsc").PETSc.Sys
     if not system.hasExternalPackage("mumps"):
         raise ZenerError("PETSc was built without MUMPS")
-    return (
-        "CHOLMOD and MUMPS"
-        if system.hasExternalPackage("cholmod")
-        else "MUMPS only, which is slower"
-    )
+    if system.hasExternalPackage("cholmod"):
+        return "CHOLMOD and MUMPS"
+    return "MUMPS only, which is slower"
 
 
 def _solve(solver: str) -> str:

@@ -14,8 +14,8 @@ from zener.cli.messages import only_our_messages, say, world
 from zener.errors import ZenerError
 
 INTERRUPTED = 130
-_PATIENCE = 5.0  # seconds that a failed rank waits for the others to fail too
-_MEETING = 32_000  # an MPI tag of our own
+_WAIT = 5.0  # seconds that a failed rank waits for the others to fail too
+_FAILURE_TAG = 32_000  # of the MPI messages by which ranks say that they have failed
 
 
 @contextmanager
@@ -51,11 +51,11 @@ def _fail(message: str, status: int = 1) -> None:
 
 
 def _all_fail(comm: Any) -> bool:
-    """By messages rather than a barrier, which could match another collective call."""
+    """Whether all ranks fail soon. It uses messages, as a barrier could match another call."""
     others = [rank for rank in range(comm.size) if rank != comm.rank]
-    requests = [comm.Isend(b"", rank, _MEETING) for rank in others]
-    requests += [comm.Irecv(bytearray(), rank, _MEETING) for rank in others]
-    deadline = time.monotonic() + _PATIENCE
+    requests = [comm.Isend(b"", rank, _FAILURE_TAG) for rank in others]
+    requests += [comm.Irecv(bytearray(), rank, _FAILURE_TAG) for rank in others]
+    deadline = time.monotonic() + _WAIT
     while not all(request.Test() for request in requests):
         if time.monotonic() > deadline:
             return False

@@ -74,12 +74,7 @@ def check(case: Path, draw: Path | None, ignore_memory: bool) -> None:
 
 @main.command()
 @click.argument("name", type=_PATH)
-@click.option(
-    "--example",
-    type=_one_of(*EXAMPLES),
-    default=EXAMPLES[0],
-    show_default=True,
-)
+@click.option("--example", type=_one_of(*EXAMPLES), default=EXAMPLES[0], show_default=True)
 def new(name: Path, example: str) -> None:
     """Write a commented example to NAME.toml."""
     with reported():

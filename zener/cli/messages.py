@@ -33,7 +33,7 @@ def only_our_messages() -> Iterator[None]:
 
     def show(message: Warning | str, category: type[Warning], *_: object) -> None:
         line = f"{'notice' if issubclass(category, Notice) else 'warning'}: {message}"
-        ours = issubclass(category, UserWarning) and _warner().partition(".")[0] == "zener"
+        ours = issubclass(category, UserWarning) and _warning_module().partition(".")[0] == "zener"
         if line not in shown and (ours or sys.warnoptions):
             shown.add(line)
             say("\r\033[K" * sys.stderr.isatty() + line, err=True)  # over any progress bar
@@ -48,8 +48,8 @@ def only_our_messages() -> Iterator[None]:
             logging.disable(logging.NOTSET)
 
 
-def _warner() -> str:
-    """The module that is warning now. A warning's own file is that of some caller."""
+def _warning_module() -> str:
+    """The module that called `warnings.warn`. The warning's own file name is that of a caller."""
     frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__") in (__name__, "warnings", "_py_warnings"):
         frame = frame.f_back

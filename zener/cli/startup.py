@@ -1,4 +1,4 @@
-"""Start and end quickly: in a short run, that is a good part of the time."""
+"""Shorten the start-up and the exit of Python, which are much of the time of a short run."""
 
 import atexit
 import gc
@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 _LAUNCHERS = ("OMPI_", "PMI_", "PMIX_", "SLURM_")
-# Open MPI would start a daemon and probe the networks, for a process that has nobody to talk to.
-_ALONE = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+# Without these, Open MPI starts a daemon and probes the networks even for a single process.
+_ONE_RANK = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
 
 
 @contextmanager
@@ -20,7 +20,7 @@ def quick_imports() -> Iterator[None]:
         return
     settings = ("OMPI_ALLOW_", "OMPI_MCA_")  # which a user may have set for every run
     if not any(key.startswith(_LAUNCHERS) and not key.startswith(settings) for key in os.environ):
-        os.environ.update({key: value for key, value in _ALONE.items() if key not in os.environ})
+        os.environ.update({key: value for key, value in _ONE_RANK.items() if key not in os.environ})
     gc.disable()
     try:
         yield

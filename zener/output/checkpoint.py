@@ -36,7 +36,7 @@ class Checkpoint:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The keywords of the simulation, which a run keeps to its end."""
+        """The keywords of `Simulation` that a resumed run must keep."""
         if "scheme" in self.progress:
             # Only a scheme that zener has chosen takes substeps, and it will choose alike again.
             scheme = None if self.progress.get("substeps") else self.progress["scheme"]
@@ -66,12 +66,7 @@ def save(root: Path, simulation: Simulation, notes: dict[str, Any]) -> None:
     atomic.sync(draft / f"part-{comm.rank}.npz")
     comm.barrier()
     if comm.rank == 0:
-        manifest = {
-            "format": FORMAT,
-            "progress": progress,
-            "parts": comm.size,
-            "notes": notes,
-        }
+        manifest = {"format": FORMAT, "progress": progress, "parts": comm.size, "notes": notes}
         atomic.write_text(draft / "manifest.json", json.dumps(manifest))
         atomic.sync(draft)
         draft.rename(final)
@@ -86,7 +81,7 @@ def latest(root: Path, comm: MPI.Comm) -> Checkpoint | None:
     for folder in folders:
         checkpoint, fault = None, ""
         try:
-            checkpoint = _open(folder, comm)
+            checkpoint = _open_and_verify(folder, comm)
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
@@ -102,7 +97,7 @@ def latest(root: Path, comm: MPI.Comm) -> Checkpoint | None:
 def began_straight(root: Path) -> bool:
     """Whether there is a checkpoint, and its mesh has no curved cell."""
     for folder in _folders(root):
-        with suppress(OSError, ValueError, LookupError, TypeError):  # which `latest` reports
+        with suppress(OSError, ValueError, LookupError, TypeError):  # `latest` reports these
             manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
             return not manifest["notes"]["physics"]["mesh"].get("curved")
     return False
@@ -116,12 +111,12 @@ def discard_after(root: Path, step: int) -> None:
 
 
 def _folders(root: Path) -> list[Path]:
-    """Newest first."""
+    """The folders of the checkpoints, newest first."""
     found = [path for path in root.glob("step-*") if path.name.removeprefix("step-").isdecimal()]
     return sorted(found, key=lambda path: -int(path.name.removeprefix("step-")))
 
 
-def _open(folder: Path, comm: MPI.Comm) -> Checkpoint:
+def _open_and_verify(folder: Path, comm: MPI.Comm) -> Checkpoint:
     manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
     if manifest["format"] > FORMAT:
         raise InputError(f"{folder} has format {manifest['format']}, which needs a newer zener")

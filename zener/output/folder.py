@@ -13,22 +13,12 @@ from zener.errors import InputError
 from zener.output import checkpoint, records
 from zener.output.summary import SUMMARY
 
-CHECKPOINTS, RECORD = "checkpoint", "run.json"
-_TABLES = (records.RECEIVERS, records.ENERGY, records.REACTIONS, records.PEAKS)
-_OURS = (
-    CHECKPOINTS,
-    *_TABLES,
-    records.RESPONSE,
-    records.MODES,
-    records.FIELDS,
-    "fields",
-    SUMMARY,
-    RECORD,
-)
+CHECKPOINTS, RUN_JSON = "checkpoint", "run.json"
+_OUTPUTS = (CHECKPOINTS, *records.TABLES, records.FIELDS, "fields", SUMMARY, RUN_JSON)
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """Make the folder, and keep other runs out of it until this process ends. Collective."""
     with ExitStack() as stack:
         fault = None
@@ -52,7 +42,7 @@ def claimed(folder: Path) -> Iterator[None]:
 
 def starting_point(folder: Path, *, resume: bool, overwrite: bool) -> checkpoint.Checkpoint | None:
     """The checkpoint to go on from, or None to start at time 0. It changes no file. Collective."""
-    present = COMM_WORLD.bcast([name for name in _OURS if (folder / name).exists()])
+    present = COMM_WORLD.bcast([name for name in _OUTPUTS if (folder / name).exists()])
     if overwrite or not present:
         return None
     if not resume:
@@ -68,7 +58,7 @@ def starting_point(folder: Path, *, resume: bool, overwrite: bool) -> checkpoint
                 f"{folder} has no checkpoint to resume from; replace it with --overwrite"
             )
         return None
-    records.check_marks(folder, found.notes["marks"])
+    records.check_lengths(folder, found.notes["marks"])
     return found
 
 
@@ -78,13 +68,13 @@ def clear(folder: Path) -> None:
         frame.unlink()
     shutil.rmtree(folder / CHECKPOINTS / "draft", ignore_errors=True)
     checkpoint.discard_after(folder / CHECKPOINTS, -1)
-    for name in _OURS:
+    for name in _OUTPUTS:
         if (folder / name).is_file():
             (folder / name).unlink()
 
 
 def _recorded_status(folder: Path) -> str | None:
     try:
-        return json.loads((folder / RECORD).read_text(encoding="utf-8"))["status"]
+        return json.loads((folder / RUN_JSON).read_text(encoding="utf-8"))["status"]
     except (OSError, ValueError, KeyError, TypeError):
         return None

@@ -45,7 +45,7 @@ class Picture:
     axisymmetric: bool
 
     def draw(self, axes: Axes, title: str) -> None:
-        """With a colour bar to the right of the axes."""
+        """Draw the field in these axes, with a colour bar to their right."""
         x, y = self.corners.reshape(-1, 2).T
         values, triangles = self.values.ravel(), np.arange(len(x)).reshape(-1, 3)
         # A singular corner would otherwise take the whole colour scale.
@@ -95,7 +95,7 @@ def picture_of(
         function = getattr(state, field)
         degree = degree_of(function.function_space())
         values = np.linalg.norm(sampled(cells.read(function), degree), axis=2)
-    with warnings.catch_warnings(action="ignore"):  # which the points have had already
+    with warnings.catch_warnings(action="ignore"):  # these points have given their warnings
         marked = space.points("a mark", marks, stresses=False).vectors(level.displacement)
     moved = sampled(level.displacement, space.elements.displacement)
     ours = cells.maps.points(cell, places), moved, values, face @ cells.vertices[cell]

@@ -22,8 +22,9 @@ from zener.state import State
 from zener.style import COLOURS, STYLE
 
 SUMMARY = "summary.png"
-_MOST_SAMPLES, MOST_TRACES, _MOST_REACTIONS = 4000, 7, 3
-_NAMES = ("receiver", "boundary", "region")  # the columns that hold text
+_MOST_SAMPLES, _MOST_TRACES = 4000, 7
+_REACTION_COLOURS = ("k", "0.55", "#8c510a")
+_TEXT_COLUMNS = ("receiver", "boundary", "region")
 _STYLE = {**STYLE, "text.parse_math": False, "axes.titley": 1.0}
 _PEAK: dict[str, Any] = {"marker": "o", "color": "#d7191c", "mfc": "none"}
 _ENERGY_COLOURS = {
@@ -37,8 +38,8 @@ Columns = dict[str, NDArray[np.float64]]
 
 
 @dataclass(frozen=True)
-class Subject:
-    """What to show. `boundaries` are those in reactions.csv, and `reactions` those to plot.
+class Contents:
+    """What summary.png shows. Of the `boundaries` in reactions.csv, it plots the `reactions`.
 
     A `static` solid is drawn deformed, with its peak stress and the stress in time.
     """
@@ -52,35 +53,44 @@ class Subject:
     regions: Sequence[int | str]
     static: bool
 
+    @property
+    def plotted_receivers(self) -> dict[str, Sequence[float]]:
+        """The first few receivers, which are the ones that get a curve and a mark."""
+        return dict(list(self.receivers.items())[:_MOST_TRACES])
+
 
 @contextmanager
 def drawing() -> Iterator[None]:
-    """The style of a summary, in which names stay text."""
+    """Draw in the style of a summary, in which a $ in a name does not start mathematics."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name may have letters that the font lacks
         yield
 
 
-def write_summary(folder: Path, subject: Subject, state: State, steps: int) -> None:
+def write_summary(folder: Path, contents: Contents, state: State, steps: int) -> None:
     """Draw the field of this state, and the tables of so many steps in `folder`. Collective."""
-    receivers = dict(list(subject.receivers.items())[:MOST_TRACES])
-    known = [peak for peak in state.peaks if peak.von_mises > 0] if subject.static else []
+    receivers = contents.plotted_receivers
+    known = [peak for peak in state.peaks if peak.von_mises > 0] if contents.static else []
     peak = max(known, key=lambda peak: peak.von_mises, default=None)
-    marks = [*receivers.values(), *subject.sources, *([peak.at] if peak else [])]
-    field = subject.field or ("von_mises" if len(known) == len(subject.regions) else "displacement")
-    picture = picture_of(state, field, deformed=subject.static, marks=marks)
+    marks = [*receivers.values(), *contents.sources, *([peak.at] if peak else [])]
+    field = contents.field or (
+        "von_mises" if len(known) == len(contents.regions) else "displacement"
+    )
+    picture = picture_of(state, field, deformed=contents.static, marks=marks)
     if picture is None:
         return
     stride = 1 + steps // _MOST_SAMPLES
-    traces = _sample(folder / RECEIVERS, len(subject.receivers), range(len(receivers)), stride)
-    [energy] = _sample(folder / ENERGY, 1, [0], stride)
+    traces = _read_columns(
+        folder / RECEIVERS, len(contents.receivers), range(len(receivers)), stride
+    )
+    [energy] = _read_columns(folder / ENERGY, 1, [0], stride)
     labels = {f"u{axis}": f"displacement u{axis}" for axis in "xyz"[: picture.dimension] if traces}
     labels |= {"von_mises": "von Mises stress"} if peak else {}
-    plots = [*labels, *["reaction"] * bool(subject.reactions), "energy"]
+    plots = [*labels, *["reaction"] * bool(contents.reactions), "energy"]
     with drawing():
-        figure, axes = lay_out(picture, plots, subject.title)
+        figure, axes = lay_out(picture, plots, contents.title)
         legend = draw_field(
-            axes["field"], picture, subject, title(field, f"t = {state.time:.6g}", picture, peak)
+            axes["field"], picture, contents, title(field, f"t = {state.time:.6g}", picture, peak)
         )
         for plot, label in labels.items():
             axes[plot].set_ylabel(label)
@@ -89,21 +99,21 @@ def write_summary(folder: Path, subject: Subject, state: State, steps: int) -> N
                     # The space keeps Matplotlib from hiding a name that starts with an underscore.
                     [legend[f" {name}"]] = axes[plot].plot(trace["time"], trace[plot], c=colour)
         if peak:
-            legend |= _draw_peaks(axes["von_mises"], folder, len(subject.regions))
-        if subject.reactions:
-            legend |= _draw_reactions(axes["reaction"], folder, subject, stride)
+            legend |= _draw_peaks(axes["von_mises"], folder, len(contents.regions))
+        if contents.reactions:
+            legend |= _draw_reactions(axes["reaction"], folder, contents, stride)
         legend |= _draw_energy(axes["energy"], energy)
         rows = 1 + sum(len(name) + 8 for name in legend) // 125
         figure.legend(legend.values(), legend, loc="lower center", ncols=-(len(legend) // -rows))
         for plot in plots:
-            _finish(axes[plot], energy["time"])
+            _style_axes(axes[plot], energy["time"])
             if plot == "energy" or axes[plot].get_position().y1 < axes["field"].get_position().y0:
                 axes[plot].set_xlabel("time")
         figure.savefig(folder / SUMMARY, dpi=120, pil_kwargs={"compress_level": 2})
 
 
 def lay_out(picture: Picture, plots: list[str], heading: str) -> tuple[Figure, dict[str, Axes]]:
-    """The plots go under a wide solid, and beside any other.
+    """Make axes for the "field" and the plots, which go under a wide solid and beside any other.
 
     Places are (left, bottom, width, height) in inches. Matplotlib's own layout would take as long
     as all the drawing.
@@ -127,7 +137,7 @@ def lay_out(picture: Picture, plots: list[str], heading: str) -> tuple[Figure, d
 
 
 def title(field: str, when: str, picture: Picture | None = None, peak: Peak | None = None) -> str:
-    """That of the picture of a field."""
+    """The title above the picture of a field."""
     text = "von Mises stress" if field == "von_mises" else f"magnitude of the {field}"
     text += f" at {when}"
     if picture and picture.magnification:
@@ -135,13 +145,13 @@ def title(field: str, when: str, picture: Picture | None = None, peak: Peak | No
     return f"{text}\npeak von Mises stress {peak}" if peak else text
 
 
-def draw_field(axes: Axes, picture: Picture, subject: Subject, title: str) -> dict[str, Artist]:
-    """The picture's marks are the receivers, the sources and the peak."""
+def draw_field(axes: Axes, picture: Picture, contents: Contents, title: str) -> dict[str, Artist]:
+    """Draw the field, and mark the receivers, the sources and the peak. Returns legend entries."""
     marks = iter(picture.marks)
     picture.draw(axes, title)
-    for _, colour in zip(subject.receivers, COLOURS[:MOST_TRACES], strict=False):
+    for _, colour in zip(contents.plotted_receivers, COLOURS, strict=False):
         axes.plot(*next(marks), "v", c=colour, mec="w", ms=9, clip_on=False)
-    for _ in subject.sources:
+    for _ in contents.sources:
         axes.plot(*next(marks), "w*", mec="k", ms=12, clip_on=False)
     for point in marks:
         axes.plot(*point, **_PEAK, ls="", ms=15, mew=2, clip_on=False, label="peak")
@@ -149,8 +159,8 @@ def draw_field(axes: Axes, picture: Picture, subject: Subject, title: str) -> di
 
 
 def _draw_peaks(axes: Axes, folder: Path, regions: int) -> dict[str, Artist]:
-    """The largest of the materials' peaks, in each frame."""
-    tables = _sample(folder / PEAKS, regions, range(regions), 1)
+    """Plot the largest of the materials' peak stresses in each frame."""
+    tables = _read_columns(folder / PEAKS, regions, range(regions), 1)
     if not tables[0]:
         return {}
     times, peaks = tables[0]["time"], np.fmax.reduce([table["von_mises"] for table in tables])
@@ -158,16 +168,14 @@ def _draw_peaks(axes: Axes, folder: Path, regions: int) -> dict[str, Artist]:
     return {"peak": line}
 
 
-def _draw_reactions(axes: Axes, folder: Path, subject: Subject, stride: int) -> dict[str, Artist]:
-    """Without the components that are next to nothing."""
-    names = subject.reactions[:_MOST_REACTIONS]
-    places = [list(subject.boundaries).index(name) for name in names]
-    tables = _sample(folder / REACTIONS, len(subject.boundaries), places, stride)
+def _draw_reactions(axes: Axes, folder: Path, contents: Contents, stride: int) -> dict[str, Artist]:
+    """Plot the reactions, without the components that are negligible."""
+    names = contents.reactions[: len(_REACTION_COLOURS)]
+    places = [list(contents.boundaries).index(name) for name in names]
+    tables = _read_columns(folder / REACTIONS, len(contents.boundaries), places, stride)
     forces = [{k: v for k, v in table.items() if k != "time"} for table in tables]
     largest = max(np.abs(values).max() for force in forces for values in force.values())
-    for name, table, force, colour in zip(
-        names, tables, forces, ("k", "0.55", "#8c510a"), strict=False
-    ):
+    for name, table, force, colour in zip(names, tables, forces, _REACTION_COLOURS, strict=False):
         for (key, values), style in zip(force.items(), ("-", "-.", ":"), strict=False):
             if np.abs(values).max() >= 1e-3 * largest:
                 axes.plot(table["time"], values, style, color=colour, label=f"{key} on {name}"[:30])
@@ -189,7 +197,7 @@ def _draw_energy(axes: Axes, table: Columns) -> dict[str, Artist]:
     return dict(zip(parts, layers, strict=True)) | {"initial energy + work": line}
 
 
-def _finish(axes: Axes, times: NDArray[np.float64]) -> None:
+def _style_axes(axes: Axes, times: NDArray[np.float64]) -> None:
     """Time is logarithmic if the steps span decades, and would crowd the start of an even axis."""
     low, high = axes.dataLim.intervaly
     if high - low < 1e-7 * abs(high):  # a constant, whose round-off would fill the plot
@@ -198,19 +206,18 @@ def _finish(axes: Axes, times: NDArray[np.float64]) -> None:
     axes.ticklabel_format(scilimits=(-3, 4))
     axes.grid(alpha=0.25)
     steps = np.diff(times)
-    if (
-        len(steps) > 3
-        and steps.max() > 100 * steps.min()
-        and np.quantile(times, 0.2) < times[-1] / 50
-    ):
+    uneven = len(steps) > 3 and steps.max() > 100 * steps.min()
+    if uneven and np.quantile(times, 0.2) < times[-1] / 50:
         axes.set_xscale("log")
         axes.set_xlim(times[1], times[-1])
         axes.minorticks_off()
         axes.xaxis.set_major_formatter(lambda t, _: f"1e{round(np.log10(t))}")
 
 
-def _sample(path: Path, rows_per_step: int, places: Sequence[int], stride: int) -> list[Columns]:
-    """The numbers of every `stride`-th step and the last, for these of the rows that a step has."""
+def _read_columns(
+    path: Path, rows_per_step: int, places: Sequence[int], stride: int
+) -> list[Columns]:
+    """Read every `stride`-th step and the last. `places` picks among the rows of each step."""
     kept: dict[int, list[str]] = {place: [] for place in places}
     last: dict[int, list[str]] = {}
     with path.open(encoding="utf-8", newline="\n") as file:
@@ -222,8 +229,7 @@ def _sample(path: Path, rows_per_step: int, places: Sequence[int], stride: int) 
                 kept[place] += [] if step % stride else [line]
     tables = []
     for place in places:
-        columns = zip(
-            header, zip(*csv.reader(kept[place] + last[place]), strict=True), strict=False
-        )
-        tables.append({k: np.array(v, float) for k, v in columns if k not in _NAMES})
+        rows = csv.reader(kept[place] + last[place])
+        columns = zip(header, zip(*rows, strict=True), strict=False)
+        tables.append({k: np.array(v, float) for k, v in columns if k not in _TEXT_COLUMNS})
     return tables

@@ -6,13 +6,13 @@ from pathlib import Path
 from zener.errors import InputError
 from zener.mesh import parts
 from zener.mesh.reading import is_mesh_file
-from zener.run.job import Job, Solving, free_memory, prepare
-from zener.run.record import choices_of
+from zener.run.job import Analysis, Job, free_memory, prepare
+from zener.run.run_json import choices_of
 from zener.simulation import Simulation
 
 
 def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
-    """Of a mesh file, or of a case, which raises and warns as it would before its first step."""
+    """Describe a mesh file or a case. A case raises and warns as it would in a run's set-up."""
     if is_mesh_file(path):
         from zener.mesh.description import describe_mesh  # noqa: PLC0415  (a run has no use for it)
 
@@ -20,12 +20,12 @@ def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
     if picture:
         raise InputError(f"--draw takes a mesh file, but {path} is taken for a case file")
     job = prepare(path, ignore_memory=ignore_memory)
-    simulation = job.analysis() if job.case.analysis else job.simulation(factorise=False)
+    analysis = job.frequency_analysis() if job.case.analysis else job.simulation(factorise=False)
     size, ranks, method = job.size, job.problem.mesh.comm.size, job.case.method
     lines = [
         f"{path}: valid",
-        f"mesh        {_cells(job)}",
-        *_parts(job),
+        f"mesh        {_describe_cells(job)}",
+        *_describe_parts(job),
         *(
             f"table       {name}: {len(table.values):,} points from {table.arguments[0]:g} to "
             f"{table.arguments[-1]:g}, with values from {table.values.min():g} to "
@@ -36,14 +36,14 @@ def describe(path: Path, *, picture: Path | None, ignore_memory: bool) -> str:
         f"{method.elements.upper()} elements",
         *(
             f"{name:12}{choice}: {why}"
-            for name, (choice, why) in sorted(choices_of(simulation).items())
+            for name, (choice, why) in sorted(choices_of(analysis).items())
         ),
         f"{'analysis' if job.case.analysis else 'time':12}{describe_steps(job)}",
-        f"unknowns    {simulation.unknowns:,} on the facets; "
+        f"unknowns    {analysis.unknowns:,} on the facets; "
         f"{size.cells * sum(size.cell_unknowns):,} more are eliminated within the cells",
-        f"memory      about {job.memory(simulation) / 1e9:.1f} GB on {ranks} rank(s), "
+        f"memory      about {job.memory(analysis) / 1e9:.1f} GB on {ranks} rank(s), "
         f"of {free_memory() / 1e9:.1f} GB free",
-        *_materials(job, simulation),
+        *_describe_materials(job, analysis),
     ]
     return "\n".join(lines)
 
@@ -61,7 +61,7 @@ def describe_steps(job: Job) -> str:
     return f"{job.steps:,} steps of {time.step:g}, to {job.steps * time.step:g}"
 
 
-def _cells(job: Job) -> str:
+def _describe_cells(job: Job) -> str:
     size, problem = job.size, job.problem
     words = [f"{size.cells:,} {'triangles' if size.dimension == 2 else 'tetrahedra'}"]
     words += [f"{size.curved:,} of them curved"] * bool(size.curved)
@@ -72,7 +72,7 @@ def _cells(job: Job) -> str:
     return ", ".join(words + [f"of thickness {problem.thickness:g}"] * (problem.thickness != 1))
 
 
-def _parts(job: Job) -> Iterator[str]:
+def _describe_parts(job: Job) -> Iterator[str]:
     mesh = job.problem.mesh
     for number, name in parts.region_names(mesh).items():
         cells = parts.total(mesh, parts.marked_cells(mesh, number))
@@ -97,10 +97,10 @@ def _parts(job: Job) -> Iterator[str]:
         yield f"boundary    {label}: {role if count else 'not on the outside'}"
 
 
-def _materials(job: Job, simulation: Solving) -> Iterator[str]:
+def _describe_materials(job: Job, analysis: Analysis) -> Iterator[str]:
     for index, (_, material) in enumerate(job.problem.regions):
         cells = parts.total(job.problem.mesh, job.problem.material_of_cell == index)
         yield f"material {index + 1}  {cells:,} cells, {len(material.arms)} arm(s)"
         yield from (f"            {line}" for line in job.waves.describe(index))
-    if job.waves.frequency and isinstance(simulation, Simulation):
-        yield f"loads       {job.waves.describe_step(simulation.scheme)}"
+    if job.waves.frequency and isinstance(analysis, Simulation):
+        yield f"loads       {job.waves.describe_step(analysis.scheme)}"

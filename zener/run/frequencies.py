@@ -7,23 +7,23 @@ from pathlib import Path
 import numpy as np
 from firedrake import COMM_WORLD
 
-from zener.case.scope import blame
+from zener.errors import blame
 from zener.frequencies import Harmonic
 from zener.output import folder as output
 from zener.output import frequencies as writer
-from zener.output.summary import SUMMARY, Subject
+from zener.output.summary import SUMMARY, Contents
 from zener.run.job import Job
-from zener.run.record import choices_of, write_record
+from zener.run.run_json import choices_of, write_run_json
 from zener.run.validity import warn_if_coarse
 
-_FRAMES = 10  # of a response, unless output.every is given
+_FRAMES = 10  # the most frequencies or peaks that get a frame, unless output.every is given
 
 
 def run_frequencies(
-    job: Job, folder: Path, subject: Subject, say: Callable[[str], None], began: float
+    job: Job, folder: Path, contents: Contents, say: Callable[[str], None], began: float
 ) -> None:
-    """Nothing in the folder is replaced until the solution is there. Collective."""
-    analysis, wanted = job.analysis(), job.case.output
+    """Solve, and only then replace the output in the folder. Collective."""
+    analysis, wanted = job.frequency_analysis(), job.case.output
     for name, (choice, reason) in choices_of(analysis).items():
         say(f"{name} {choice}: {reason}")
     ready = time.perf_counter()
@@ -35,13 +35,13 @@ def run_frequencies(
     COMM_WORLD.barrier()
     if isinstance(analysis, Harmonic):
         every = wanted.every if "every" in wanted.model_fields_set else None
-        frames = {float(frequencies[index]): index for index in _framed(analysis, every)}
+        frames = {float(frequencies[index]): index for index in _frame_indices(analysis, every)}
         writer.write_response(folder, analysis, job.posed.receivers, job.posed.boundaries)
-        writer.draw_response(folder, subject, analysis)
+        writer.draw_response(folder, contents, analysis)
     else:
         frames = {index + 1: index for index in range(len(frequencies))}
         writer.write_modes(folder, analysis)
-        writer.draw_modes(folder, subject, analysis)
+        writer.draw_modes(folder, contents, analysis)
         for number, pair in enumerate(zip(frequencies, analysis.damping_ratios, strict=True), 1):
             say("mode {}: frequency {:.6g}, damping ratio {:.4g}".format(number, *pair))
     if wanted.fields:
@@ -50,7 +50,7 @@ def run_frequencies(
     error = analysis.state(highest).estimated_error
     warn_if_coarse(error, f"the frequency {frequencies[highest]:g}", job.size.degree)
     facts = {"status": "finished", "estimated_error": error, "timings": timings}
-    write_record(folder, job, analysis, choices_of(analysis), facts)
+    write_run_json(folder, job, analysis, choices_of(analysis), facts)
     say(
         f"finished in {time.perf_counter() - began:.1f} s, after {analysis.solves:,} solves and "
         f"{analysis.factorisations} factorisation(s)\n"
@@ -58,8 +58,8 @@ def run_frequencies(
     )
 
 
-def _framed(response: Harmonic, every: int | None) -> list[int]:
-    """Every so many frequencies and the last. By default all of a few, or else the peaks."""
+def _frame_indices(response: Harmonic, every: int | None) -> list[int]:
+    """The frequencies that get a frame: every so many and the last, or the peaks and the ends."""
     count = len(response.frequencies)
     if every or count <= _FRAMES:
         return [*range(0, count, every or 1), count - 1]

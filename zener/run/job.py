@@ -14,10 +14,10 @@ from firedrake import COMM_WORLD
 from mpi4py import MPI
 
 from zener.case.reading import read_case
-from zener.case.schema import Case, Posed
-from zener.case.scope import Scope, beside, blame
+from zener.case.schema import Case, MeshTable, PosedCase
+from zener.case.scope import Scope, path_beside
 from zener.choices import step_count
-from zener.errors import InputError, Notice
+from zener.errors import InputError, Notice, blame
 from zener.frequencies import Harmonic, Modes, expected_vectors
 from zener.mesh.bending import bend
 from zener.mesh.maps import CellMaps
@@ -36,18 +36,18 @@ from zener.solvers.linear import with_environment
 from zener.solvers.sizes import Size, stiff_in_bulk
 from zener.solvers.stage import Method
 
-SAME_TIME = 1e-9  # relative
-Solving = Simulation | Harmonic | Modes
-_LEVELS = {"exponential": 2, "newmark": 3, "sdirk4": 7, "krylov": 8}  # copies of the fields
+SAME_TIME = 1e-9  # the relative difference below which two times count as equal
+Analysis = Simulation | Harmonic | Modes
+_FIELD_COPIES = {"exponential": 2, "newmark": 3, "sdirk4": 7, "krylov": 8}  # by scheme
 
 
 @dataclass(frozen=True)
 class Job:
-    """A case, its problem and its size."""
+    """A case that is ready to be solved: its settings, its problem and its size."""
 
     path: Path
     case: Case
-    posed: Posed
+    posed: PosedCase
     tables: dict[str, Table]
     steps: int | None  # None if they adapt
     size: Size
@@ -55,7 +55,7 @@ class Job:
 
     @property
     def problem(self) -> Problem:
-        """What is solved."""
+        """The problem that the case poses."""
         return self.posed.problem
 
     @cached_property
@@ -64,22 +64,25 @@ class Job:
         return Waves(self.case, self.problem, coefficients(self.problem))
 
     def simulation(self, *, factorise: bool = True, **kept: Any) -> Simulation:
-        """With all its checks and warnings. `kept` are the settings of a run to be resumed."""
+        """Make the simulation. `kept` are the keywords that a resumed run must keep."""
         case = self.case
         with blame(self.path):
             waves = self.waves
             simulation = Simulation(
                 self.problem,
                 receivers=list(self.posed.receivers.values()),
+                time_step=case.time.step,
+                end_time=case.time.end,
+                tolerance=case.time.tolerance,
                 stops=[t for t in case.output.times or () if 0 < t < case.time.end],
                 factorise=factorise,
-                **case.time.keywords() | case.method.keywords() | kept,
+                **case.method.keywords() | kept,
             )
         waves.warn_if_coarse(simulation.scheme)
         return simulation
 
-    def analysis(self) -> Harmonic | Modes:
-        """That of [harmonic] or [modes], checked but not yet solved."""
+    def frequency_analysis(self) -> Harmonic | Modes:
+        """Make what [harmonic] or [modes] asks for. It is checked, but not yet solved."""
         case, method = self.case, self.case.method.keywords()
         assert case.analysis
         del method["scheme"]
@@ -90,14 +93,16 @@ class Job:
         self.waves.warn_if_coarse()
         return analysis
 
-    def memory(self, simulation: Solving) -> float:
-        """The estimated peak, in bytes."""
-        size = replace(self.size, forms=simulation.cells == "forms")
-        return _memory(self.case, size, getattr(simulation, "scheme", "krylov"), simulation.solver)
+    def memory(self, analysis: Analysis) -> float:
+        """The estimated peak of memory in bytes, now that the scheme and the solver are known."""
+        # A harmonic response and modes keep a reduced basis, as the scheme "krylov" does.
+        scheme = analysis.scheme if isinstance(analysis, Simulation) else "krylov"
+        size = replace(self.size, forms=analysis.cells == "forms")
+        return _memory(self.case, size, scheme, analysis.solver)
 
 
 def prepare(path: Path, *, ignore_memory: bool, began_straight: bool = False) -> Job:
-    """Read and pose the case, perhaps to resume a run that had no curved cells. Collective."""
+    """Read and pose a case. `began_straight`: a run without curved cells resumes. Collective."""
     case = read_case(path)
     with blame(path):
         with blame("time"):
@@ -105,24 +110,8 @@ def prepare(path: Path, *, ignore_memory: bool, began_straight: bool = False) ->
         tables = case.tables(path)
         source, digest = None, ""
         if case.mesh.file:
-            kept = began_straight and case.mesh.curved is None
-            with blame("mesh.file"):
-                file = beside(path, case.mesh.file)
-                source = read_triangulation(
-                    file,
-                    COMM_WORLD,
-                    scale=case.mesh.scale,
-                    merge=case.mesh.merge,
-                    curved=False if kept else case.mesh.curved,
-                )
-            if kept and source and source.second_order:
-                warnings.warn(
-                    "the run began with straight cells, so it goes on taking those of second order "
-                    "by their corners; a new run would keep their curved sides",
-                    Notice,
-                    stacklevel=2,
-                )
-            cells, d, digest = COMM_WORLD.bcast(source and _facts(source))
+            source = _read_mesh(path_beside(path, case.mesh.file), case.mesh, began_straight)
+            cells, d, digest = COMM_WORLD.bcast(source and _size_and_digest(source))
         else:
             divisions = case.mesh.cells or []
             d = min(max(len(divisions), 2), 3)
@@ -151,8 +140,26 @@ def free_memory() -> float:
     return float(sum(by_machine.values()))
 
 
+def _read_mesh(file: Path, keys: MeshTable, began_straight: bool) -> Triangulation | None:
+    """The cells of a mesh file on rank 0, and None on the other ranks."""
+    straighten = began_straight and keys.curved is None
+    curved = False if straighten else keys.curved
+    with blame("mesh.file"):
+        source = read_triangulation(
+            file, COMM_WORLD, scale=keys.scale, merge=keys.merge, curved=curved
+        )
+    if straighten and source and source.second_order:
+        warnings.warn(
+            "the run began with straight cells, so it goes on taking those of second order "
+            "by their corners; a new run would keep their curved sides",
+            Notice,
+            stacklevel=3,
+        )
+    return source
+
+
 def _size(case: Case, d: int, cells: int) -> Size:
-    """As far as it is known before there is a mesh."""
+    """The size of the run, as far as it is known before the mesh is built."""
     hoop, enriched = case.mesh.plane == "axisymmetric", case.method.elements == "gg"
     arms = max(material.arms() for material in case.material)
     uneven = case.temperature and case.temperature.varies()
@@ -179,23 +186,21 @@ def _memory(case: Case, size: Size, scheme: str, solver: str) -> float:
     return size.memory(
         iterative=method.iterative,
         ranks=COMM_WORLD.size,
-        levels=_LEVELS[scheme],
+        levels=_FIELD_COPIES[scheme],
         vectors=_vectors(case) * (scheme == "krylov"),
         plain=bool(with_environment(method.options)) and not method.multilevel,
     )
 
 
 def _vectors(case: Case) -> int:
-    """About how many a reduced basis comes to have."""
-    return (
-        expected_vectors(case.modes.count if case.modes else None)
-        if case.analysis
-        else creep.VECTORS
-    )
+    """The expected number of vectors in the reduced basis."""
+    if case.modes:
+        return expected_vectors(case.modes.count)
+    return expected_vectors() if case.harmonic else creep.VECTORS
 
 
 def _require_memory(case: Case, size: Size, steps: int | None) -> None:
-    """Before a scheme is chosen, so for the largest that may be."""
+    """Refuse a run that will not fit. If no scheme is named, the largest one is assumed."""
     scheme = case.method.scheme or ("krylov" if case.analysis else "sdirk4")
     solves = steps and steps * (len(tableau.B) if scheme == "sdirk4" else 1)
     if scheme == "krylov":
@@ -230,7 +235,7 @@ def _notice_frame_times(case: Case, steps: int | None) -> None:
             break
 
 
-def _facts(source: Triangulation) -> tuple[int, int, str]:
+def _size_and_digest(source: Triangulation) -> tuple[int, int, str]:
     """The number of cells, the dimension, and a hash of all that the solution depends on."""
     digest = hashlib.sha256(
         repr(source.names).encode() + source.vertices.tobytes() + source.cells.tobytes()

@@ -11,8 +11,8 @@ from zener.state import State
 
 
 @dataclass
-class Highest:
-    """The peak so far, and the most stored energy of any step searched. A checkpoint keeps it."""
+class PeakStress:
+    """The peak so far, and the most `stored` energy of a step searched. Checkpoints keep it."""
 
     stress: float = -1.0
     description: str = "none"
@@ -20,7 +20,7 @@ class Highest:
     at: Sequence[float] = ()
 
     def observe(self, state: State, regions: Sequence[int | str]) -> None:
-        """Search this step. Collective."""
+        """Search this state for a higher peak. Collective."""
         self.stored = max(self.stored, state.energy.stored)
         for region, peak in zip(regions, state.peaks, strict=True):
             if peak.von_mises > (1 + 1e-7) * self.stress:
@@ -28,8 +28,8 @@ class Highest:
                 self.stress, self.at = peak.von_mises, peak.at
                 self.description = f"{peak}{where}, at t = {state.time:g}"
 
-    def line(self, state: State, mesh: MeshGeometry, *, static: bool) -> str:
-        """The closing line. Collective."""
+    def describe(self, state: State, mesh: MeshGeometry, *, static: bool) -> str:
+        """The line about the peak that a run prints at its end. Collective."""
         warn_if_faceted(mesh, [self.at] if self.at else [], "the peak stress")
         text = f"peak von Mises stress{'' if static else ' of the frames'}: {self.description}"
         if any(math.isnan(peak.von_mises) for peak in state.peaks):

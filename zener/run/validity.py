@@ -11,11 +11,11 @@ from zener.schemes.advice import slowest_period
 from zener.state import State
 
 _COARSE = 0.15  # the estimated error above which there is a warning
-_STATIC = 0.05  # of the stored energy, which the kinetic stays below in a run that is static
+_STATIC = 0.05  # a run is static if its kinetic energy is below this share of the stored energy
 
 
 @dataclass
-class _Seen:
+class _Observations:
     """What a checkpoint keeps. The energies `kinetic` and `stored` are integrals over time."""
 
     time: float = 0.0
@@ -32,12 +32,12 @@ class Validity:
 
     def __init__(self, state: State, time_step: float, notes: dict[str, Any] | None) -> None:
         self._space, _ = state.coefficients
-        self._seen, self._deformation = _Seen(**notes or {}), Deformation(self._space)
+        self._seen, self._deformation = _Observations(**notes or {}), Deformation(self._space)
         self._estimator, self._time_step = ErrorEstimator(self._space), time_step
 
     @property
     def estimated_error(self) -> float | None:
-        """The largest so far, or None where inertia matters, and the wavelengths set the mesh."""
+        """The largest error of the stress so far, or None if the run is not static."""
         seen = self._seen
         return seen.error[0] if seen.kinetic <= _STATIC * seen.stored else None
 
@@ -46,11 +46,11 @@ class Validity:
         return slowest_period(self._space, self._time_step)
 
     def notes(self) -> dict[str, Any]:
-        """All that is needed to go on."""
+        """What a checkpoint must keep for these checks to go on."""
         return asdict(self._seen)
 
-    def observe(self, state: State, *, closely: bool) -> None:
-        """Take in a step. The fields are read at ever fewer steps, and as the energy peaks."""
+    def observe(self, state: State, *, thorough: bool) -> None:
+        """Check a step: its fields only if `thorough`, near a peak of energy, or now and then."""
         seen, energy, (_, level) = self._seen, state.energy, state.coefficients
         step, kinetic, seen.time = state.time - seen.time, energy.kinetic, state.time
         if kinetic and step > self._period:  # Such steps leave only the motion of a rigid body.
@@ -58,7 +58,7 @@ class Validity:
         seen.kinetic += kinetic * step
         seen.stored += energy.stored * step
         peaks = energy.stored > 1.1 * seen.most_stored
-        if not (closely or peaks or state.step % (1 + state.step // 20) == 0):
+        if not (thorough or peaks or state.step % (1 + state.step // 20) == 0):
             return
         seen.most_stored = max(seen.most_stored, energy.stored)
         for name, (size, place) in self._deformation.excesses(level).items():
@@ -73,12 +73,13 @@ class Validity:
                 seen.error = error / size, state.time
 
     def warn(self) -> None:
-        """Of a mesh that is too coarse."""
+        """Warn if the mesh was too coarse at any time."""
         when = f"t = {self._seen.error[1]:g}"
         warn_if_coarse(self.estimated_error or 0, when, self._space.degree)
 
     def cautions(self) -> list[str]:
-        """Closing lines on what has left the linear theory. A unit load may do so on purpose."""
+        """A line for each measure of deformation that is too large for the linear theory."""
+        # These are no warnings, because a unit load may be that large on purpose.
         return [
             f"caution: the {name} reaches {size:.3g}{' rad' * (name == 'rotation')} near "
             f"({', '.join(f'{x:.4g}' for x in place)}) at t = {time:g}, but the theory is "
@@ -89,7 +90,7 @@ class Validity:
 
 
 def warn_if_coarse(error: float, when: str, degree: int) -> None:
-    """If this estimated error of the stress is large."""
+    """Warn if this estimated error of the stress is large."""
     if error > _COARSE:
         warnings.warn(
             f"the mesh is too coarse: the error of the stress is estimated at {error:.0%}, at "

@@ -14,11 +14,11 @@ from zener.model.conditions import PointForce
 from zener.model.problem import Problem
 from zener.model.voigt import Array
 
-_RICKER_REACH = 2.5  # times its peak frequency, a wavelet's spectrum has fallen to 3%
-_FAINT = 0.033
+_RICKER_BANDWIDTH = 2.5  # times its peak frequency, a wavelet's spectrum has fallen to 3%
+_FAINT = 0.033  # the share of its peak below which any other spectrum counts as ended
 _SAMPLES, _SOURCES_SAMPLED = 1024, 4
-# At the highest frequency, for an error of about 2% four wavelengths from a source. The points are
-# by degree, from 1 up. docs/case-files.md has the measurements.
+# The points per wavelength (by degree, from 1 up) and steps per period at the highest frequency
+# that give an error of about 2% four wavelengths from a source, as measured in docs/case-files.md.
 POINTS_NEEDED = (20, 5.5, 4, 3.5, 3, 3, 3.3, 3.3)
 STEPS_NEEDED = {"exponential": 30, "newmark": 30, "sdirk4": 4}
 
@@ -26,7 +26,7 @@ Span = tuple[float, float]  # the least and the largest value in a material's ce
 
 
 class Waves:
-    """Speeds and Q are those along x. Lists have an entry for each material. Collective.
+    """The wave speeds and Q along x of each material, and the loads' top frequency. Collective.
 
     In plane stress the P wave is the plate wave, which is slower than the solid's own.
     """
@@ -64,17 +64,16 @@ class Waves:
             self.points.append(self._span(speed / spacing[mine])[0])
 
     def describe(self, index: int) -> Iterator[str]:
-        """Lines on one material."""
+        """The lines of `zener check` about the waves in one material."""
         if self._case.method.inertia:
-            speeds = map(_text, [*self.relaxed[index], *self.unrelaxed[index]])
+            speeds = map(_span_text, [*self.relaxed[index], *self.unrelaxed[index]])
             yield "vp{}, vs: {}, {} relaxed; {}, {} unrelaxed".format(self._plate, *speeds)
         if index + 1 in self.fits:
             yield self.describe_fit(index + 1)
         if self._case.method.inertia:
             needed, points = POINTS_NEEDED[self._case.method.degree - 1], self.points[index]
-            at = (
-                f"; {points / self.frequency:.1f} at {self.frequency:.3g}" if self.frequency else ""
-            )
+            highest = self.frequency
+            at = f"; {points / highest:.1f} at {highest:.3g}" if highest else ""
             yield f"{needed:g} points per wavelength up to frequency {points / needed:.3g}{at}"
 
     def describe_fit(self, number: int) -> str:
@@ -84,12 +83,11 @@ class Waves:
         return text.format(self._plate, *qp, *qs)
 
     def describe_step(self, scheme: str) -> str:
-        """What the highest frequency asks of the step."""
+        """Say how short a step this scheme needs at the highest frequency."""
         needed, text = STEPS_NEEDED[scheme], f"reach frequency {self.frequency:.3g}"
         if not self._case.time.tolerance:
-            text += (
-                f", which has {1 / (self.frequency * self._case.time.step):.1f} steps per period"
-            )
+            per_period = 1 / (self.frequency * self._case.time.step)
+            text += f", which has {per_period:.1f} steps per period"
         longest = 1 / (self.frequency * needed)
         return f"{text}; {scheme} needs {needed} per period, a step of {longest:.3g} at most"
 
@@ -134,34 +132,33 @@ def _modulus(moduli: Array, times: Array, frequency: Any) -> Any:
     return moduli[0] + np.einsum("...ag,agw->...gw", response, moduli[1:])
 
 
-def _text(span: Span) -> str:
+def _span_text(span: Span) -> str:
     return " to ".join(dict.fromkeys(f"{value:.4g}" for value in span))
 
 
 def _highest_frequency(case: Case, problem: Problem) -> float:
-    """That of the Ricker wavelets in any load, and of the other histories of point sources."""
+    """The highest frequency of the Ricker wavelets in any load, and of other point sources."""
     if case.analysis:
         return max(case.harmonic.frequencies) if case.harmonic else 0.0
-    formulas = [f for table in (case.load, *case.boundary, *case.source) for f in table.formulas()]
-    found = [_RICKER_REACH * peak for formula in formulas for peak in formula.ricker_frequencies()]
+    peaks = [peak for _, formula in case.load_formulas() for peak in formula.ricker_frequencies()]
+    found = [_RICKER_BANDWIDTH * peak for peak in peaks]
     others = {}
     for table, source in zip(case.source, problem.point_forces, strict=True):
         if not any(peak for formula in table.formulas() for peak in formula.ricker_frequencies()):
             history = source.force if isinstance(source, PointForce) else source.moment
             others[frozenset(formula.text for formula in table.formulas())] = history
-    found += [_reach(history, case.time.end) for history in [*others.values()][:_SOURCES_SAMPLED]]
+    found += [_bandwidth(each, case.time.end) for each in [*others.values()][:_SOURCES_SAMPLED]]
     return max(found, default=0.0)
 
 
-def _reach(history: Any, end: float) -> float:
-    """Where the spectrum of a pulse or a vibration fades; 0 for a load that only comes on."""
+def _bandwidth(history: Any, end: float) -> float:
+    """The frequency at which a history's spectrum fades out; 0 for a load that stays on."""
     values = np.array([np.ravel(history(t)) for t in np.linspace(0, end, _SAMPLES).tolist()])
     size = np.linalg.norm(values, axis=1)
     if not size.any() or size[-_SAMPLES // 4 :].min() > 0.5 * size.max():
         return 0.0
-    fading = (
-        np.sin(np.minimum(np.linspace(np.pi, 0, _SAMPLES), np.pi / 2)) ** 2
-    )  # no cut at the end
-    spectrum = np.linalg.norm(np.fft.rfft(values.T * fading, 4 * _SAMPLES), axis=0)
+    # Without a taper, the cut at the end time would add high frequencies.
+    taper = np.sin(np.minimum(np.linspace(np.pi, 0, _SAMPLES), np.pi / 2)) ** 2
+    spectrum = np.linalg.norm(np.fft.rfft(values.T * taper, 4 * _SAMPLES), axis=0)
     frequencies = np.fft.rfftfreq(4 * _SAMPLES, end / (_SAMPLES - 1))
     return float(frequencies[spectrum >= _FAINT * spectrum.max()][-1])

@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from zener.case.values import CHOICE, ONE_OR_MORE, Count, Number, Positive, Table
+from zener.case.values import CHOICE, ONE_OR_MORE, Count, Number, Positive, TomlTable
 
 _Frequency = Annotated[Number, Field(ge=0)]
 _Tolerance = Annotated[Positive, Field(lt=1)]
 
 
-class SweepTable(Table):
+class SweepTable(TomlTable):
     """harmonic.frequencies, if it is not a list"""
 
     first: _Frequency = Field(alias="from")
@@ -20,7 +20,7 @@ class SweepTable(Table):
     spacing: Annotated[Literal["linear", "log"], CHOICE] = "linear"
 
 
-def _listed(value: Any) -> Any:
+def _expand_sweep(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     sweep = SweepTable.model_validate(value)
@@ -30,16 +30,16 @@ def _listed(value: Any) -> Any:
     return spaced(sweep.first, sweep.to, sweep.count).tolist()
 
 
-class HarmonicTable(Table):
+class HarmonicTable(TomlTable):
     """[harmonic]"""
 
     frequencies: Annotated[
-        list[_Frequency], Field(min_length=1), ONE_OR_MORE, BeforeValidator(_listed)
+        list[_Frequency], Field(min_length=1), ONE_OR_MORE, BeforeValidator(_expand_sweep)
     ]
     tolerance: _Tolerance = 1e-5
 
 
-class ModesTable(Table):
+class ModesTable(TomlTable):
     """[modes]"""
 
     count: Annotated[Count, Field(le=200)]

@@ -1,13 +1,14 @@
-"""What holds, loads and starts the solid: the keys, and the conditions that they give."""
+"""The tables for boundary conditions, loads, the temperature and the initial data."""
 
 import warnings
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, Self
 
 from pydantic import model_validator
 
 from zener.case.formulas import Formula
-from zener.case.scope import Scope, blame
+from zener.case.scope import Scope
 from zener.case.values import (
     Component,
     Expression,
@@ -15,16 +16,16 @@ from zener.case.values import (
     Number,
     Positive,
     ScalarOrVector,
-    Table,
     Tags,
+    TomlTable,
     Where,
 )
-from zener.errors import InputError
+from zener.errors import InputError, blame
 from zener.mesh.parts import WHOLE_BOUNDARY, boundary_facets
 from zener.model import conditions
 from zener.model.temperature import Temperature
 
-_VALUED: dict[str, Any] = {
+_CONDITIONS: dict[str, Any] = {  # those whose value may depend on the time
     "displacement": conditions.Displacement,
     "traction": conditions.Traction,
     "pressure": conditions.Pressure,
@@ -33,7 +34,7 @@ _VALUED: dict[str, Any] = {
 _SUPPORTS = ("displacement", "roller", "absorbing", "spring")
 
 
-class BoundaryTable(Table):
+class BoundaryTable(TomlTable):
     """[[boundary]]"""
 
     on: Tags | None = None
@@ -53,7 +54,7 @@ class BoundaryTable(Table):
     def _has_a_condition(self) -> Self:
         if len(self.given("on", "where")) != 1:
             raise ValueError("give either on or where")
-        kinds = (*_VALUED, "spring", "roller", "absorbing")
+        kinds = (*_CONDITIONS, "spring", "roller", "absorbing")
         if not self.given(*kinds):
             raise ValueError(f"give one of {', '.join(kinds)}")
         if not self.absorbing and (extra := self.given("frequency", "layer")):
@@ -61,7 +62,7 @@ class BoundaryTable(Table):
         return self
 
     def place(self, scope: Scope, key: str) -> Any:
-        """Its facets, as a condition's `on`."""
+        """The facets that `on` or `where` selects, in the form that a condition takes."""
         with blame(f"{key}.{'where' if self.where else 'on'}"):
             on: Any = scope.condition(self.where) if self.where else self.on
             if on is False:
@@ -71,15 +72,15 @@ class BoundaryTable(Table):
         return on
 
     def labels(self, on: Any) -> dict[int | str, Any]:
-        """The parts of its place `on` that reactions are reported for, by name."""
+        """Split the result of `place` into the named parts that reactions.csv lists."""
         if self.where:
             return {self.name or self.where.text: on}
         return {self.name: tuple(on)} if self.name else {tag: tag for tag in on}
 
     def pose(self, scope: Scope, key: str, on: Any) -> Iterator[conditions.Condition]:
-        """Its conditions."""
-        for name in self.given(*_VALUED):
-            yield _VALUED[name](on, scope.in_time(f"{key}.{name}", getattr(self, name)))
+        """Make its conditions on the facets `on`. Errors name this table as `key`."""
+        for name in self.given(*_CONDITIONS):
+            yield _CONDITIONS[name](on, scope.in_time(f"{key}.{name}", getattr(self, name)))
         if self.spring is not None:
             with blame(f"{key}.spring"):
                 stiffness = scope.value(scope.components(self.spring))
@@ -90,24 +91,24 @@ class BoundaryTable(Table):
             yield conditions.Absorbing(on, self.frequency, self.layer)
 
 
-class LoadTable(Table):
+class LoadTable(TomlTable):
     """[load]"""
 
     body_force: list[Expression] | None = None
 
     def pose(self, scope: Scope) -> dict[str, Any]:
-        """Keywords of the problem."""
+        """The loads, as keywords of `Problem`."""
         return {n: scope.in_time(f"load.{n}", v) for n, v in self if v is not None}
 
 
-class TemperatureTable(Table):
+class TemperatureTable(TomlTable):
     """[temperature]"""
 
     field: Expression
     reference: Number | None = None
 
     def pose(self, scope: Scope) -> Temperature:
-        """The temperature."""
+        """Make the temperature."""
         return Temperature(scope.in_time("temperature.field", self.field), self.reference)
 
     def varies(self) -> bool:
@@ -115,7 +116,7 @@ class TemperatureTable(Table):
         return any(formula.names & {*"xyz"} for formula in self.formulas())
 
 
-class SourceTable(Table):
+class SourceTable(TomlTable):
     """[[source]]"""
 
     at: list[Number]
@@ -129,14 +130,14 @@ class SourceTable(Table):
         return self
 
     def pose(self, scope: Scope, key: str) -> conditions.Source:
-        """The source."""
+        """Make the point force or the point moment. Errors name this table as `key`."""
         at = scope.point(key, self.at)
         if self.force:
             return conditions.PointForce(at, scope.in_time(f"{key}.force", self.force, self.at))
         return conditions.PointMoment(at, scope.in_time(f"{key}.moment", self.moment, self.at))
 
 
-class InitialTable(Table):
+class InitialTable(TomlTable):
     """[initial]"""
 
     displacement: list[Expression] | None = None
@@ -145,16 +146,16 @@ class InitialTable(Table):
     prestress: list[list[Expression]] | None = None
 
     def pose(self, scope: Scope, plane: str) -> dict[str, Any]:
-        """Keywords of the problem."""
+        """The initial data, as keywords of `Problem`."""
         keywords = {}
         for name in self.given(*type(self).model_fields):
-            value, lasting = getattr(self, name), name == "prestress"
+            value, is_prestress = getattr(self, name), name == "prestress"
             with blame(f"initial.{name}"):
-                with_zz = lasting or (name == "stress" and plane == "axisymmetric")
+                with_zz = is_prestress or (name == "stress" and plane == "axisymmetric")
                 if not (with_zz and [*map(len, value)] == [3, 3, 3]):
                     scope.components(value)
-                keywords[name if lasting else f"initial_{name}"] = scope.value(value, t=0.0)
-        for entry in (entry for row in self.prestress or () for entry in row):
+                keywords[name if is_prestress else f"initial_{name}"] = scope.value(value, t=0.0)
+        for entry in chain.from_iterable(self.prestress or ()):
             if isinstance(entry, Formula) and "t" in entry.names:
                 warnings.warn(
                     f"initial.prestress cannot depend on t: it stays as it starts, so "

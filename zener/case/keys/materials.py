@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from zener.case.scope import Scope, blame
+from zener.case.scope import Scope
 from zener.case.values import (
     ONE_OR_MORE,
     Count,
@@ -15,29 +15,29 @@ from zener.case.values import (
     Number,
     Positive,
     PositiveExpression,
-    Table,
     Tags,
+    TomlTable,
     Where,
-    choice,
+    normalised,
 )
-from zener.errors import InputError, Notice
+from zener.errors import InputError, Notice, blame
 from zener.mesh.parts import Region
 from zener.model.attenuation import default_arm_count
 from zener.model.materials import Arm, Material
 from zener.model.shift import Shift
 from zener.model.stiffness import Stiffness
 
-_WAYS: dict[tuple[str, ...], Callable[..., Stiffness]] = {
+_STIFFNESS_FROM: dict[tuple[str, ...], Callable[..., Stiffness]] = {
     ("lam", "mu"): Stiffness.from_lame,
     ("young", "poisson"): Stiffness.from_young_poisson,
     ("bulk", "shear"): Stiffness.from_bulk_shear,
     ("voigt",): Stiffness.from_voigt,
 }
-_FIT = ("qp", "qs", "qkappa", "qmu", "reference_frequency", "band", "arm_count")
-_HYPHENATED = BeforeValidator(lambda value: str(choice(value)).replace("_", "-"))
+_ATTENUATION = ("qp", "qs", "qkappa", "qmu", "reference_frequency", "band", "arm_count")
+_HYPHENATED = BeforeValidator(lambda value: str(normalised(value)).replace("_", "-"))
 
 
-class Moduli(Table):
+class Moduli(TomlTable):
     """The ways to give a stiffness."""
 
     lam: Expression | None = Field(None, alias="lambda")
@@ -48,22 +48,23 @@ class Moduli(Table):
     shear: Expression | None = None
     voigt: list[list[Expression]] | None = None
 
-    def way(self) -> tuple[str, ...]:
-        """The keys that are given, of all those ways."""
-        return tuple(self.given(*(name for way in _WAYS for name in way)))
+    def moduli_given(self) -> tuple[str, ...]:
+        """Those of the keys for a stiffness that have a value."""
+        return tuple(self.given(*Moduli.model_fields))
 
     def stiffness(self, scope: Scope) -> Stiffness:
-        """One modulus alone is a shear modulus, or zero."""
-        values = _values(self, scope, *self.way()).values()
-        if self.way() in _WAYS:
-            return _WAYS[self.way()](*values)
+        """Make the stiffness. A modulus that stands alone is a shear modulus, or is zero."""
+        values = _evaluated(self, scope, *self.moduli_given()).values()
+        if self.moduli_given() in _STIFFNESS_FROM:
+            return _STIFFNESS_FROM[self.moduli_given()](*values)
         return Stiffness.from_bulk_shear(0.0, *values)
 
     def _require_one_way(self, other: str) -> None:
-        way = self.way()
-        if way not in _WAYS and not (way in (("young",), ("shear",)) and not getattr(self, way[0])):
+        given = self.moduli_given()
+        is_zero = given in (("young",), ("shear",)) and not getattr(self, given[0])
+        if given not in _STIFFNESS_FROM and not is_zero:
             ways = ["lambda and mu", "young and poisson", "bulk and shear", "voigt", other]
-            got = ", ".join(way).replace("lam", "lambda") or "none"
+            got = ", ".join(given).replace("lam", "lambda") or "none"
             raise ValueError(f"give exactly one of: {'; '.join(ways)} (got {got})")
 
 
@@ -74,18 +75,18 @@ class ArmTable(Moduli):
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if self.way() != ("shear",):
+        if self.moduli_given() != ("shear",):
             self._require_one_way("shear alone")
         return self
 
     def pose(self, scope: Scope) -> Arm:
-        """The arm."""
+        """Make the Maxwell arm."""
         with blame("relaxation_time"):
             time = scope.value(self.relaxation_time)
         return Arm(self.stiffness(scope), time)
 
 
-class PronyTable(Table):
+class PronyTable(TomlTable):
     """A term of material.prony."""
 
     g: Number = 0.0
@@ -93,7 +94,7 @@ class PronyTable(Table):
     tau: PositiveExpression
 
 
-class KelvinTable(Table):
+class KelvinTable(TomlTable):
     """An element of material.kelvin."""
 
     shear: PositiveExpression | None = None
@@ -103,7 +104,7 @@ class KelvinTable(Table):
     tau: PositiveExpression
 
 
-class ShiftTable(Table):
+class ShiftTable(TomlTable):
     """material.shift"""
 
     wlf: list[Number] | None = Field(None, min_length=2, max_length=2)
@@ -119,7 +120,7 @@ class ShiftTable(Table):
         return self
 
     def pose(self, scope: Scope) -> Shift:
-        """The shift."""
+        """Make the time-temperature shift."""
         if self.wlf:
             return Shift.wlf(self.wlf[0], self.wlf[1], self.reference or 0.0)
         if self.table is None:
@@ -157,28 +158,28 @@ class MaterialTable(Moduli):
         for first, second in (("where", "region"), ("arm", "prony")):
             if len(self.given(first, second)) > 1:
                 raise ValueError(f"give {first} or {second}, not both")
-        said = "moduli" in self.model_fields_set
-        if self.prony and not said:
+        has_moduli_key = "moduli" in self.model_fields_set
+        if self.prony and not has_moduli_key:
             raise ValueError(
                 'with prony, say which moduli these are: moduli = "instantaneous" or "long-term"'
             )
         if chain := " and ".join(self.given("kelvin", "viscosity")):
-            if others := ", ".join(self.given("arm", "prony", *_FIT)):
+            if others := ", ".join(self.given("arm", "prony", *_ATTENUATION)):
                 raise ValueError(f"give {chain} or {others}, not both: each sets all of the arms")
-            if said and self.moduli == "long-term":
+            if has_moduli_key and self.moduli == "long-term":
                 raise ValueError(f'with {chain} the moduli are "instantaneous", not "long-term"')
             object.__setattr__(self, "moduli", "instantaneous")
-        waves = ", ".join(self.given("vp", "vs", *_FIT))
+        waves = ", ".join(self.given("vp", "vs", *_ATTENUATION))
         if not waves:
             self._require_one_way("vp and vs")
-        elif self.way() or self.vp is None or self.vs is None:
+        elif self.moduli_given() or self.vp is None or self.vs is None:
             raise ValueError(f"with {waves}, give both vp and vs, and no moduli")
-        elif self.given(*_FIT) and (self.arm or self.prony):
+        elif self.given(*_ATTENUATION) and (self.arm or self.prony):
             raise ValueError(f"with {waves}, give no arm or prony: the arms are fitted")
         return self
 
     def arms(self) -> int:
-        """How many the material will have."""
+        """The number of Maxwell arms that the material will have, for the memory estimate."""
         if self.band and len(self.band) == 2:
             return self.arm_count or default_arm_count((min(self.band), max(self.band)))
         chain = sum(
@@ -187,12 +188,12 @@ class MaterialTable(Moduli):
         return len(self.arm) + len(self.prony) + chain + (self.viscosity is not None)
 
     def varies(self) -> bool:
-        """Whether its cells can differ from each other."""
+        """Whether any of its properties is an expression, and so may differ from cell to cell."""
         tables = [self, *self.arm, *self.prony, *self.kelvin]
         return any(f is not self.where for table in tables for f in table.formulas())
 
     def pose(self, scope: Scope) -> tuple[Region, Material]:
-        """Its cells, and their material."""
+        """Make the region and the material that fills it."""
         with blame("where" if self.where else "region"):
             region = scope.region(self.where or self.region)
         with blame("expansion"):
@@ -204,34 +205,36 @@ class MaterialTable(Moduli):
         return region, material
 
     def _material(self, scope: Scope) -> Material:
-        values = _values(self, scope, "density", "vp", "vs")
-        if self.given(*_FIT):
+        values = _evaluated(self, scope, "density", "vp", "vs")
+        if self.given(*_ATTENUATION):
             if self.moduli == "instantaneous":
                 values["moduli"] = self.moduli
             elif "moduli" in self.model_fields_set:
                 message = 'moduli = "long-term" is not used: the speeds are at reference_frequency'
                 warnings.warn(message, Notice, stacklevel=2)
-            return Material.from_wave_speeds(**values, **self.model_dump(include={*_FIT}))
-        own = Material.from_wave_speeds(**values).stiffness if self.vp else self.stiffness(scope)
+            return Material.from_wave_speeds(**values, **self.model_dump(include={*_ATTENUATION}))
+        spring = Material.from_wave_speeds(**values).stiffness if self.vp else self.stiffness(scope)
         terms = [
-            _values(term, scope, *term.given(*type(term).model_fields), within=f"{key}[{number}].")
+            _evaluated(
+                term, scope, *term.given(*type(term).model_fields), within=f"{key}[{number}]."
+            )
             for key in ("prony", "kelvin")
             for number, term in enumerate(getattr(self, key), 1)
         ]
         if self.prony:
-            return Material.prony(values["density"], own, terms, moduli=self.moduli)
+            return Material.prony(values["density"], spring, terms, moduli=self.moduli)
         if self.given("kelvin", "viscosity"):
-            dashpot = _values(self, scope, "viscosity")
-            return Material.kelvin(values["density"], own, terms, **dashpot)
+            dashpot = _evaluated(self, scope, "viscosity")
+            return Material.kelvin(values["density"], spring, terms, **dashpot)
         arms = []
         for number, arm in enumerate(self.arm, 1):
             with blame(f"arm[{number}]"):
                 arms.append(arm.pose(scope))
         make = Material if self.moduli == "long-term" else Material.from_unrelaxed
-        return make(values["density"], own, arms)
+        return make(values["density"], spring, arms)
 
 
-def _values(table: Table, scope: Scope, *keys: str, within: str = "") -> dict[str, Any]:
+def _evaluated(table: TomlTable, scope: Scope, *keys: str, within: str = "") -> dict[str, Any]:
     values = {}
     for key in keys:
         with blame(within + key.replace("lam", "lambda")):

@@ -1,21 +1,23 @@
-"""What must not change between a run and its continuation."""
+"""Check that a case may go on from a checkpoint: its physics must not have changed."""
 
 import hashlib
 import json
 import unicodedata
 from collections.abc import Iterator
 from itertools import zip_longest
+from pathlib import Path
 from typing import Any
 
 from zener.case.schema import Case
 from zener.errors import InputError
-from zener.run.job import Job
+from zener.output.checkpoint import Checkpoint
+from zener.run.job import SAME_TIME, Job
 
-_SHOWN = 60  # characters of a value
+_WIDTH = 60  # how many characters of a changed value are shown
 
 
 def physics(job: Job, scheme: str) -> dict[str, Any]:
-    """The case with this scheme, without what may change, and with a hash for each file."""
+    """The keys that a resumed run must keep, with a hash in place of the name of each file."""
     case = job.case.resolved()
     case["method"]["scheme"] = scheme
     case["mesh"]["curved"] = bool(job.size.curved)
@@ -25,13 +27,26 @@ def physics(job: Job, scheme: str) -> dict[str, Any]:
         if "file" in entry:
             digest = hashlib.sha256(table.arguments.tobytes() + table.values.tobytes())
             entry.update(file=f"sha256:{digest.hexdigest()}", columns=None, decimal=None)
-    return _essence(case)
+    return _without_free_keys(case)
 
 
-def require_same(stored: dict[str, Any], job: Job) -> None:
+def require_resumable(job: Job, start: Checkpoint, folder: Path) -> None:
+    """Refuse a case that cannot go on from this checkpoint of the run in `folder`."""
+    if job.case.analysis:
+        raise InputError(f"{folder} holds a run in time; replace it with --overwrite")
+    require_same_physics(start.notes["physics"], job)
+    step, timing = start.progress["step"], job.case.time
+    reached = step * timing.step if job.steps else start.progress["time"]
+    if step > job.steps if job.steps else reached > timing.end * (1 + SAME_TIME):
+        raise InputError(
+            f"{job.path}: time.end: the run in {folder} has already reached {reached:g}"
+        )
+
+
+def require_same_physics(stored: dict[str, Any], job: Job) -> None:
     """Refuse a case that is not the one that a checkpoint `stored`. It may leave the scheme out."""
     new = physics(job, job.case.method.scheme or stored["method"]["scheme"])
-    old = _essence(stored)
+    old = _without_free_keys(stored)
     if "tolerance" in old["time"] and "tolerance" in new["time"]:
         old["time"] = new["time"]
     if changes := list(_changes(old, new, "")):
@@ -42,8 +57,8 @@ def require_same(stored: dict[str, Any], job: Job) -> None:
         )
 
 
-def _essence(case: dict[str, Any]) -> dict[str, Any]:
-    """Read as a case again, which fills in the defaults of keys that an older zener lacked."""
+def _without_free_keys(case: dict[str, Any]) -> dict[str, Any]:
+    """Drop the keys that may change, and fill in the defaults that an older zener lacked."""
     case = Case.model_validate(case | {"time": case["time"] | {"end": 1}, "output": {}}).resolved()
     for key in ("solver", "petsc", "cells"):
         case["method"].pop(key, None)
@@ -72,9 +87,9 @@ def _contrasted(*values: Any) -> list[str]:
     """Texts of two values, cut to where they differ, with any look-alike letters spelled out."""
     texts = ["not given" if v is None else json.dumps(v, ensure_ascii=False) for v in values]
     same = [a == b for a, b in zip_longest(*texts)].index(False)
-    start = max(same - _SHOWN // 2, 0)
+    start = max(same - _WIDTH // 2, 0)
     texts = [
-        "..." * (start > 0) + text[start : start + _SHOWN] + "..." * (len(text) > start + _SHOWN)
+        "..." * (start > 0) + text[start : start + _WIDTH] + "..." * (len(text) > start + _WIDTH)
         for text in texts
     ]
     folded = [unicodedata.normalize("NFKC", text) for text in texts]

@@ -9,29 +9,35 @@ from typing import Any
 from firedrake import COMM_WORLD
 
 from zener import atomic
-from zener.output.folder import RECORD
-from zener.run.job import Job, Solving
+from zener.output.folder import RUN_JSON
+from zener.run.job import Analysis, Job
 from zener.run.versions import versions
+from zener.simulation import Simulation
 
 FORMAT = 1  # of run.json and the tables
 Chosen = dict[str, tuple[str, str]]
 
 
-def choices_of(solving: Solving) -> Chosen:
-    """What is in use, and why."""
-    names = [name for name in ("scheme", "solver", "cells") if hasattr(solving, name)]
-    return {name: (getattr(solving, name), getattr(solving, f"{name}_reason")) for name in names}
+def choices_of(analysis: Analysis) -> Chosen:
+    """The scheme (in a run in time), the solver and the cell operators, each with its reason."""
+    choices = {
+        "solver": (analysis.solver, analysis.solver_reason),
+        "cells": (analysis.cells, analysis.cells_reason),
+    }
+    if isinstance(analysis, Simulation):
+        return {"scheme": (analysis.scheme, analysis.scheme_reason)} | choices
+    return choices
 
 
-def write_record(
+def write_run_json(
     folder: Path,
     job: Job,
-    solving: Solving,
+    analysis: Analysis,
     choices: Chosen,
     facts: Mapping[str, Any],
     **sizes: int,
 ) -> None:
-    """With these further `facts` and `sizes`. Collective."""
+    """Write run.json, with `facts` at its top level and `sizes` under "sizes". Collective."""
     peak = COMM_WORLD.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss) * 1024
     case, method = job.case.resolved(), dict[str, str]()
     for name, (choice, reason) in choices.items():
@@ -40,21 +46,23 @@ def write_record(
     content = {
         "format": FORMAT,
         **facts,
-        "solves": solving.solves,
-        "cells": solving.cells,
+        "solves": analysis.solves,
+        "cells": analysis.cells,
         "method": method,
         "case": case,
         "fitted_quality": job.waves.fits,
         "versions": versions(),
         "sizes": {
             "cells": job.size.cells,
-            "facet_unknowns": solving.unknowns,
+            "facet_unknowns": analysis.unknowns,
             **sizes,
-            "factorisations": solving.factorisations,
+            "factorisations": analysis.factorisations,
             "ranks": COMM_WORLD.size,
-            "estimated_bytes": round(job.memory(solving)),
+            "estimated_bytes": round(job.memory(analysis)),
             "peak_bytes": peak,
         },
     }
     if COMM_WORLD.rank == 0:
-        atomic.write_text(folder / RECORD, json.dumps(content, indent=2, ensure_ascii=False) + "\n")
+        atomic.write_text(
+            folder / RUN_JSON, json.dumps(content, indent=2, ensure_ascii=False) + "\n"
+        )

@@ -5,7 +5,7 @@ import pytest
 from tests.conftest import ROOT
 from zener import InputError
 from zener.run.job import prepare
-from zener.run.physics import physics, require_same
+from zener.run.resuming import physics, require_same_physics
 
 LONG = "0.001 * t + " * 20
 CASE = f"""
@@ -28,7 +28,7 @@ def resume(tmp_path, monkeypatch):
 
     monkeypatch.chdir(tmp_path)
     stored = physics(job(CASE, "0,0\n1,0.5"), "sdirk4")
-    return lambda old, new, table="0,0\n1,0.5": require_same(
+    return lambda old, new, table="0,0\n1,0.5": require_same_physics(
         stored, job(CASE.replace(old, new), table)
     )
 
