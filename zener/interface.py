@@ -6,7 +6,8 @@ from zener.case.fit import PronyFit, fit_prony
 from zener.case.table_files import read_table
 from zener.errors import InputError, Notice, RangeError, SolverError, ToleranceError, ZenerError
 from zener.formulation import Elements, Terms
-from zener.frequencies import Harmonic, Modes
+from zener.frequencies.harmonic import Harmonic
+from zener.frequencies.modes import Modes
 from zener.mesh.bending import bend
 from zener.mesh.box import box
 from zener.mesh.reading import read_gmsh, read_mesh

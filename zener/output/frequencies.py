@@ -10,7 +10,8 @@ from firedrake import Function, VTKFile
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from zener.frequencies import Harmonic, Modes
+from zener.frequencies.harmonic import Harmonic
+from zener.frequencies.modes import Modes
 from zener.output import records, summary
 from zener.output.picture import picture_of
 from zener.state import State

@@ -8,7 +8,7 @@ import numpy as np
 from firedrake import COMM_WORLD
 
 from zener.errors import blame
-from zener.frequencies import Harmonic
+from zener.frequencies.harmonic import Harmonic
 from zener.output import folder as output
 from zener.output import frequencies as writer
 from zener.output.summary import SUMMARY, Contents

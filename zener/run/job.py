@@ -18,7 +18,9 @@ from zener.case.schema import Case, MeshTable, PosedCase
 from zener.case.scope import Scope, path_beside
 from zener.choices import step_count
 from zener.errors import InputError, Notice, blame
-from zener.frequencies import Harmonic, Modes, expected_vectors
+from zener.frequencies.analysis import expected_vectors
+from zener.frequencies.harmonic import Harmonic
+from zener.frequencies.modes import Modes
 from zener.mesh.bending import bend
 from zener.mesh.maps import CellMaps
 from zener.mesh.parts import total
