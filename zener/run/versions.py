@@ -11,7 +11,7 @@ _PACKAGES = ("firedrake", "petsc4py", "mpi4py", "numpy", "scipy", "matplotlib", 
 
 @cache
 def versions() -> dict[str, str]:
-    """Of Python, zener and the packages that the output depends on."""
+    """The versions of Python, zener and the packages that the output depends on."""
     found = {"python": platform.python_version(), "zener": zener.__version__}
     for name in _PACKAGES:
         try:
