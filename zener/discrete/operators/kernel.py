@@ -144,6 +144,7 @@ def _space(d: int, degree: int, element: FiniteElementBase) -> Space:
     return FunctionSpace(one_cell(d, degree), element)
 
 
+@cache
 def _element(d: int, degree: int, shape: tuple[int, ...], family: str = "DG") -> FiniteElementBase:
     scheme = "default" if family == "Quadrature" else None
     scalar = FiniteElement(family, ufl.cell.simplex(d), degree, quad_scheme=scheme)

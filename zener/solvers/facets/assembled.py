@@ -97,16 +97,19 @@ class AssembledSystem(FacetSystem):
     def _assemble(self, elements: Iterable[tuple[Indices, Array]]) -> None:
         """From batches of rows of slots, and their matrices."""
         per_facet = self.values.shape[1]
+        own = np.arange(per_facet, dtype=PETSc.IntType)
         self._matrix.zeroEntries()
         for slots, blocks in elements:
             facets = self._numbering.of_slot[slots]
-            if len(blocks) == 1:  # PETSc inserts a long row far faster if its columns are sorted
-                order = np.argsort(facets[0])
-                dofs = np.arange(blocks.shape[1]).reshape(len(order), -1)[order].ravel()
-                blocks, facets = blocks.take(dofs, 1).take(dofs, 2), facets[:, order]
-            nodes = (per_facet * facets[..., None] + np.arange(per_facet)).reshape(len(facets), -1)
-            nodes = nodes.astype(PETSc.IntType)
-            self._matrix.setValuesBlockedRCV(nodes, nodes, blocks.reshape(len(facets), -1), True)
+            # PETSc inserts a row far faster if its columns are sorted.
+            order, (count, sides) = np.argsort(facets), facets.shape
+            rows = np.arange(count * blocks.shape[1]).reshape(count, -1, 1)
+            blocks = blocks.reshape(-1, self._width).take(sides * rows + order[:, None], axis=0)
+            nodes = (
+                (per_facet * each[..., None] + own).reshape(count, -1)
+                for each in (facets, np.sort(facets))
+            )
+            self._matrix.setValuesBlockedRCV(*nodes, blocks.reshape(count, -1), True)
         self._matrix.assemble()
         self._matrix.setOption(PETSc.Mat.Option.SPD, True)
         if self.solver is None:
