@@ -33,6 +33,7 @@ STEPS = (1, 2, 3, 4, 6, 8, 12)  # in each decade
 REFERENCE = Setting("pressure", 6, 0.8, "sparsecholesky", steps=32)
 BASIS_TOLERANCE = 1e-3
 CONTENDER = 1.5  # a setting that is slower than the best by this factor is not pursued
+REPEATS = 2  # further runs of the fastest settings, of which the quickest run counts
 
 
 @dataclass(frozen=True)
@@ -159,6 +160,17 @@ class Search:
                 if solver != "pardiso" or self.workers.call("peer", "has_pardiso"):
                     self.attempt(replace(setting, solver=solver))
 
+    def repeat(self) -> None:
+        """Time again the settings that could be the fastest for an accuracy."""
+        contenders: dict[Setting, Trial] = {}
+        for best in filter(None, map(self.accurate, ACCURACIES)):
+            limit = CONTENDER * best[0].answer.seconds
+            contenders |= {t.setting: t for t in best[:3] if t.answer.seconds < limit}
+        for setting, trial in contenders.items():
+            again = self.workers.run(self.program, self.task, self.poisson, setting)
+            if again.seconds < trial.answer.seconds:
+                self.trials[setting] = replace(trial, answer=again)
+
     def row(self, trial: Trial) -> dict[str, Any]:
         """For the tables."""
         counts = "cells", "unknowns", "factorisations", "solves"
@@ -187,15 +199,18 @@ def searches(workers: Workers) -> Iterator[Search]:
     for poisson in POISSON_RATIOS:
         statics = {program: Search(workers, program, "static", poisson) for program in FAMILIES}
         for task in TASKS:
-            for program, static in statics.items():
-                search = static if task == "static" else Search(workers, program, task, poisson)
+            rivals = [Search(workers, program, task, poisson) for program in FAMILIES]
+            rivals = [*statics.values()] if task == "static" else rivals
+            for search, static in zip(rivals, statics.values(), strict=True):
                 if search is static:
                     search.refine()
                 for accuracy in ACCURACIES:
                     if search is not static:
                         search.follow(static, accuracy)
                     search.try_solvers(accuracy)
-                yield search
+            for search in REPEATS * rivals:
+                search.repeat()
+            yield from rivals
 
 
 @click.command(help=__doc__)
