@@ -80,8 +80,8 @@ class CellAssembler:
         kinds = kinds_of(*map(rounded, shapes.values()), *map(_varying, values.values()))
 
         count, found = len(kinds.examples), list[Array]()
-        size = 1 + _BATCH_ENTRIES // self._largest
         kernels = {key: self._kernel(key) for key in forms}
+        size = 1 + _BATCH_ENTRIES // max([self._largest, *(k.entries for k in kernels.values())])
         for start in range(0, max(count, 1), size):
             part = kinds.examples[start : start + size]
             nodal = {function: every[part] for function, every in values.items()}

@@ -25,11 +25,11 @@ from pyop2 import op2
 from tsfc.ufl_utils import extract_firedrake_constants
 from ufl import Form
 from ufl.algorithms import estimate_total_polynomial_degree, extract_arguments, extract_type
-from ufl.classes import Derivative, GeometricQuantity
+from ufl.classes import CellAvg, Derivative, GeometricQuantity
 from ufl.core.expr import Expr
 
 from zener.discrete.arrays import Array
-from zener.discrete.basis import degree_of, is_on_facets, mean_rule, mode_count, modes, to_nodes
+from zener.discrete.basis import degree_of, mean_rule, mode_count, modes, to_nodes
 from zener.mesh.triangulation import Triangulation, distribute
 
 SHORT_KERNELS = {"unroll_indexsum": 0}  # loops over components halve the time to compile
@@ -38,8 +38,8 @@ SHORT_KERNELS = {"unroll_indexsum": 0}  # loops over components halve the time t
 class CellKernel:
     """For cells whose shapes are polynomials of this `degree`.
 
-    Most terms are (D u, v), with no derivative of u or v. Their kernels give only D at the points
-    of the quadrature, since one product of matrices then sums over those many times faster.
+    Most terms are (D u, v), with no derivative or mean of u or v. Their kernels give only D at the
+    points of the quadrature, since products of matrices then sum over those many times faster.
     """
 
     def __init__(self, form: Form, degree: int) -> None:
@@ -52,7 +52,8 @@ class CellKernel:
             test, trial = (space.value_shape for space in self._spaces)
             elements = [_element(d, self._rule, test, "Quadrature"), _element(d, 0, trial)]
         spaces = [_space(d, degree, element) for element in elements]
-        self._shape = [n for s in spaces for n in (s.finat_element.index_shape[0], s.value_size)]
+        self._shape = [n for s in spaces for n in (s.finat_element.index_shape[0], s.block_size)]
+        self.entries = math.prod(self._shape)  # that it writes for one cell
 
         new: dict[Expr, Expr] = {
             function: ufl.Coefficient(_space(d, degree, discontinuous(function)))
@@ -103,9 +104,9 @@ class CellKernel:
     def _in_our_basis(self, entries: Array) -> Array:
         """From the nodal basis: (cells, nodes, components, nodes, components)."""
         (cells, a, i, b, j), (test, trial) = entries.shape, self._spaces
-        if not is_on_facets(test):
+        if _is_modal(test):
             entries = to_nodes(test).T @ entries.reshape(cells, a, i * b * j)
-        if not is_on_facets(trial):
+        if _is_modal(trial):
             entries = to_nodes(trial).T @ entries.reshape(cells, a * i, b, j)
         return entries.reshape(cells, a * i, b * j)
 
@@ -153,11 +154,18 @@ def _element(d: int, degree: int, shape: tuple[int, ...], family: str = "DG") ->
     return VectorElement(scalar, dim=shape[0]) if shape else scalar
 
 
+def _is_modal(space: Space) -> bool:
+    """Whether we hold its fields in the orthonormal basis. Other spaces keep their own."""
+    return space.ufl_element().family() == "Discontinuous Lagrange"
+
+
 def _pointwise_rule(form: Form, d: int, degree: int) -> int:
     """The degree of the quadrature that Firedrake would take, if the form is (D u, v); or 0."""
+    if not all(_is_modal(argument.function_space()) for argument in form.arguments()):
+        return 0
     if any(part.integral_type() != "cell" or part.metadata() for part in form.integrals()):
         return 0
-    if any(map(extract_arguments, extract_type(form, Derivative))):
+    if any(map(extract_arguments, extract_type(form, (Derivative, CellAvg)))):
         return 0
     return max(estimate_total_polynomial_degree(form) + d * (degree - 1), 1)
 
