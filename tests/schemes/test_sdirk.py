@@ -5,17 +5,19 @@ import warnings
 
 import numpy as np
 import pytest
-from firedrake import conditional, max_value, min_value
+import sympy
+from firedrake import conditional, exp, max_value, min_value, sin
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from experiments.orders.__main__ import QUADRATIC, solution
 from tests import bars
+from tests.test_curved_cells import size
 from tests.test_simulation import busy_problem
-from zener import PointForce, Problem, Simulation, Table
+from zener import PointForce, Problem, Simulation, Table, box
 from zener.schemes import tableau
 from zener.study.meshes import refined_square
-from zener.verification import measure_errors
+from zener.verification import ManufacturedSolution, measure_errors, t, x, y
 
 ARMS = [(1e9, 4.0)]
 POLYMER = bars.solid(1e9, ARMS, 1200)
@@ -38,6 +40,37 @@ def test_it_is_of_fourth_order_on_a_smooth_solution():
     coarse, fine = (measure_errors(exact, ["e_u", "e_v"], steps=n, **options) for n in (64, 128))
     for name in fine:
         assert 3.8 < math.log2(coarse[name] / fine[name]) < 4.2, name
+
+
+def moving_support_error(cells, time_step):
+    """In the stress. The motion lies in the spaces, so all of the error is that of the steps."""
+    motion = [sympy.sin(t) * x * y, sympy.sin(t) * (x - y**2)]
+    exact = ManufacturedSolution(box([0, 0], [1, 1], [cells] * 2), bars.solid(1.0), motion)
+    options = {"time_step": time_step, "end_time": 0.4, "degree": 3, "scheme": "sdirk4"}
+    state = Simulation(exact.problem, **options).run()
+    return size(state.stress - exact.stress(state.time))
+
+
+def test_a_moving_support_costs_no_accuracy_as_the_mesh_is_refined():
+    assert moving_support_error(2, 0.05) < 1e-6
+    assert moving_support_error(8, 0.05) < 1e-6
+    assert math.log2(moving_support_error(8, 0.1) / moving_support_error(8, 0.05)) > 3.3
+
+
+def test_a_motion_that_the_steps_do_not_resolve_gives_no_negative_loss():
+    solid = bars.solid(1.0, [(5.0, 1e-3)], density=1e-9)
+    problem = bars.stretched(solid, lambda t: exp(-(((t - 1) / 0.1) ** 2)))
+    with warnings.catch_warnings(action="ignore"):
+        state = Simulation(problem, time_step=0.25, end_time=2, scheme="sdirk4").run()
+    assert state.energy.physical > 0
+
+
+@pytest.mark.parametrize("density", [1e-9, 1.0], ids=["long steps", "waves"])
+def test_the_energy_account_closes_under_a_moving_support(density):
+    problem = bars.stretched(bars.solid(1.0, [(1.0, 0.16)], density), lambda t: sin(6 * t))
+    with warnings.catch_warnings(action="ignore"):
+        states = list(Simulation(problem, time_step=1 / 16, end_time=1, scheme="sdirk4"))
+    assert bars.defect([state.energy for state in states]) < 1e-10
 
 
 @pytest.mark.parametrize("support", ["clamp", "roller", "none"])

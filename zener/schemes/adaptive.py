@@ -16,7 +16,7 @@ from zener.errors import ToleranceError
 from zener.schemes import storage, tableau
 from zener.schemes.noise import Noise
 from zener.schemes.scheme import Progress
-from zener.schemes.sdirk import Sdirk4, times_across_breaks
+from zener.schemes.sdirk import Sdirk4
 from zener.solvers.stage import Drive, Method
 
 _PATIENCE = 3  # steps at one length before a factorisation is spent on only doubling it
@@ -81,7 +81,7 @@ class Adaptive(Sdirk4):
             if not math.isclose(length * tableau.DIAGONAL, self._length, rel_tol=1e-9):
                 self._set_step(length)
             relaxation = self._relaxation_times(self.time, end, None)
-            drive = self._attempt(times_across_breaks(self.time, end, passed), relaxation)
+            drive = self._attempt(self.time, end, passed, relaxation)
             error = self._error(drive)
             error /= self._tolerance
             ideal = self._rung(length * min(max(0.9 * error**-0.25, 1 / 16), 4))

@@ -87,12 +87,14 @@ class Scheme(ABC):
         if self._account:
             self._account.restart(self.level, progress)
 
-    def _drive(self, when: When, level: Level) -> Drive:
-        """The data of the problem. The force is kept in `level`."""
+    def _drive(self, when: When, level: Level, displacement: Array | None = None) -> Drive:
+        """The problem's data, or another imposed `displacement`. The force is kept in `level`."""
         boundary = self._space.boundary
         force = self._space.force(when, level.force)
         rise = self._space.heating(when) if self._space.heating else np.empty(0)
-        return Drive(force, boundary.supports.displacement(when), boundary.traction(when), rise)
+        if displacement is None:
+            displacement = boundary.supports.displacement(when)
+        return Drive(force, displacement, boundary.traction(when), rise)
 
     def _follow_temperature(self, end: float) -> None:
         """A new value that the caller has given it is reached at this time."""

@@ -4,6 +4,8 @@ import math
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
+
 from zener.discrete.arrays import Array, combine
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
@@ -15,6 +17,7 @@ from zener.schemes.scheme import Scheme
 from zener.solvers.stage import Drive, Method
 
 _FEW_BREAKS = 8  # in a step, up to which it is cut at each if a shift varies
+_RESOLVED = 0.01  # of its change over a step, the most by which a motion may differ from a cubic
 
 
 class Sdirk4(Scheme):
@@ -49,7 +52,7 @@ class Sdirk4(Scheme):
         for (start, end), relaxation in zip(parts, shifted, strict=True):
             if not math.isclose((end - start) * tableau.DIAGONAL, self._length, rel_tol=1e-6):
                 self._set_step(end - start)
-            self._attempt(times_across_breaks(start, end, breaks(start, end)), relaxation)
+            self._attempt(start, end, breaks(start, end), relaxation)
             self._accept(end, relaxation)
         self.step = step
 
@@ -68,17 +71,42 @@ class Sdirk4(Scheme):
         """The length, the loss and the gain of a stage with these relaxation times."""
         return self._length, self._length / (self._length + times), times / (self._length + times)
 
-    def _attempt(self, times: list[When], relaxation: list[Array]) -> Drive:
+    def _attempt(self, start: float, end: float, breaks: Array, relaxation: list[Array]) -> Drive:
         """Compute the stages, of which the last is the new level, and return its data."""
+        times = _times_across_breaks(start, end, breaks)
         if isinstance(times[0], Fitted):
             self._space.timeline.thin(times[0].cubic)
-        stages = zip(tableau.STARTS, self._stages, times, relaxation, strict=True)
-        for weights, level, when, relaxation_times in stages:
+        integrated = None if len(breaks) else self._integrated_supports(start, end)
+        imposed = integrated or map(self._space.boundary.supports.displacement, times)
+        stages = zip(tableau.STARTS, self._stages, times, imposed, relaxation, strict=True)
+        for weights, level, when, displacement, relaxation_times in stages:
             if self._space.varying_shifts:
                 self.stage.follow(*self._numbers(relaxation_times))
-            drive = self._drive(when, level)
+            drive = self._drive(when, level, displacement)
             self._solve(weights, level, drive)
         return drive
+
+    def _integrated_supports(self, start: float, end: float) -> list[Array] | None:
+        """The displacement to impose on each stage, if supports move smoothly and there is inertia.
+
+        Inside the solid a stage is only of first order. The exact displacement at its time would
+        differ from that by O(Δt²), which strains the cells at the support more as they get smaller.
+        So the supports take the values that the method gives when it integrates their motion. The
+        last stage has the exact value, and so has every stage while a support is at rest.
+        """
+        supports = self._space.boundary.supports
+        if not (self._inertia and supports.loads):
+            return None
+        times = start + (end - start) * tableau.SUPPORT_PLACES[:-1]
+        samples = np.array([supports.displacement(t) for t in [*times.tolist(), end * JUST_BEFORE]])
+        changes = samples - samples[-1]
+        change, misfit = (
+            self._space.comm.allreduce(np.abs(values).max(initial=0), max)
+            for values in (changes, np.tensordot(tableau.BEYOND_CUBIC, changes, 1))
+        )
+        if misfit > _RESOLVED * change:  # the derivatives of such a motion would be far off
+            return None
+        return [*samples[-1] + np.tensordot(tableau.SUPPORT_STAGES[:-1], changes, 1), samples[-1]]
 
     def _solve(self, weights: Array, level: Level, drive: Drive) -> None:
         """Backward Euler into `level`, from a combination of the old level and the stages."""
@@ -101,7 +129,7 @@ def stage_times(start: float, end: float) -> list[float]:
     return [*(start + (end - start) * tableau.C[:-1]).tolist(), end * JUST_BEFORE]
 
 
-def times_across_breaks(start: float, end: float, breaks: Array) -> list[When]:
+def _times_across_breaks(start: float, end: float, breaks: Array) -> list[When]:
     """The same for data with these breaks inside the step.
 
     The weights of the stages are large and of both signs, so sampling a jump would be far off. The
