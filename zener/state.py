@@ -13,9 +13,9 @@ from firedrake import Function, FunctionSpace, TensorFunctionSpace
 from zener import formulation
 from zener.discrete.accuracy import ErrorEstimator
 from zener.discrete.arrays import Array
+from zener.discrete.axisymmetry import as_tensors
 from zener.discrete.basis import degree_of, to_nodes
 from zener.discrete.discretisation import Discretisation
-from zener.discrete.entries import as_tensors
 from zener.discrete.level import Level
 from zener.discrete.loading.points import Points
 from zener.discrete.stresses import Peak, peaks, von_mises, whole_stress

@@ -8,10 +8,10 @@ cells show the rest. Neither needs the strain, which the stress of a Maxwell sol
 import numpy as np
 
 from zener.discrete.arrays import Array, Mask
+from zener.discrete.axisymmetry import transposed
 from zener.discrete.basis import degree_of, trace_matrices
 from zener.discrete.cells import dot_by_cell
 from zener.discrete.discretisation import Discretisation
-from zener.discrete.entries import transposed
 from zener.discrete.level import Level
 from zener.discrete.medium import pseudo_inverse
 

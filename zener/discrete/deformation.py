@@ -4,9 +4,9 @@ import numpy as np
 
 from zener.discrete.accuracy import regular_cells
 from zener.discrete.arrays import Array
+from zener.discrete.axisymmetry import as_tensors
 from zener.discrete.basis import divergence_matrices
 from zener.discrete.discretisation import Discretisation
-from zener.discrete.entries import as_tensors
 from zener.discrete.level import Level
 
 LIMITS = {"strain": 0.05, "rotation": 0.1}

@@ -4,10 +4,14 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import ufl
 from firedrake import MeshGeometry
 from ufl.core.expr import Expr
 
-from zener.discrete.arrays import Array, Indices
+from zener import formulation
+from zener.discrete.arrays import Array, Indices, Mask
+from zener.discrete.boundary_facets import BoundaryFacets
+from zener.discrete.layer import Layer
 from zener.discrete.level import Level
 from zener.discrete.supports import apply
 from zener.errors import InputError
@@ -15,7 +19,7 @@ from zener.mesh.cover import jump_inside
 from zener.mesh.fields import Fields, Simplices
 from zener.mesh.geometry import spelled
 from zener.mesh.maps import lattice
-from zener.mesh.parts import boundary_facets
+from zener.mesh.parts import boundary_facets, total
 from zener.model.conditions import Spring, describe
 from zener.model.expressions import as_expression
 
@@ -23,9 +27,23 @@ from zener.model.expressions import as_expression
 class Foundation:
     """`formulation.foundation` as `matrices` K, on those `facets` of the boundary that have any."""
 
-    def __init__(self, matrices: Array) -> None:
-        self.facets: Indices = np.flatnonzero(matrices.any(axis=(1, 2)))
-        self.matrices: Array = matrices[self.facets]
+    def __init__(
+        self, boundary: BoundaryFacets, springs: Sequence[tuple[Spring, Mask]], layer: Layer
+    ) -> None:
+        mesh, (count, nodes, d) = boundary.spaces.mesh, boundary.shape
+        with_spring = sum((chosen for _, chosen in springs), np.zeros(count, bool))
+        matrices = np.zeros((with_spring.sum(), nodes * d, nodes * d))
+        for spring, chosen in springs:
+            if total(mesh, chosen & layer.inside[boundary.cell]):
+                raise InputError(f"{describe(spring)} must end before the matched layer")
+            stiffness = formulation.foundation_stiffness(_checked_stiffness(spring, mesh), mesh)
+            if not isinstance(stiffness, ufl.classes.Zero):
+                arguments = stiffness, boundary.trial, boundary.test, boundary.measure("ds")
+                form = formulation.foundation(*arguments)
+                matrices[chosen[with_spring]] += boundary.matrices(form, chosen)
+        stiff = matrices.any(axis=(1, 2))
+        self.facets: Indices = np.flatnonzero(with_spring)[stiff]
+        self.matrices: Array = matrices[stiff]
 
     @property
     def held(self) -> Array:
@@ -50,7 +68,7 @@ class Foundation:
         return np.einsum("ifad,jfad->ij", forces, moved)
 
 
-def checked_stiffness(spring: Spring, mesh: MeshGeometry) -> Expr:
+def _checked_stiffness(spring: Spring, mesh: MeshGeometry) -> Expr:
     """A scalar or a vector that is nowhere negative on the spring's facets. Collective."""
     name, given, d = describe(spring), spring.stiffness, mesh.geometric_dimension
     if callable(given) and not isinstance(given, Expr):
@@ -58,10 +76,8 @@ def checked_stiffness(spring: Spring, mesh: MeshGeometry) -> Expr:
     vector = isinstance(given, list | tuple) or getattr(given, "ufl_shape", None) or np.ndim(given)
     stiffness = as_expression(name, given, (d,) if vector else ())
     facets = Simplices(mesh, boundary_facets(mesh, spring.on))
-    fields, every = (
-        Fields(facets, [*stiffness] if vector else [stiffness]),
-        np.arange(len(facets.cell)),
-    )
+    fields = Fields(facets, [*stiffness] if vector else [stiffness])
+    every = np.arange(len(facets.cell))
     points = (0.99 * lattice(d - 1, 8) + 0.01 / d) @ facets.corners
     for part in fields.parts:
         values = fields.at(part, points, every)

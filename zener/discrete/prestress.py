@@ -9,9 +9,9 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from zener.discrete.arrays import Array
+from zener.discrete.axisymmetry import transposed
 from zener.discrete.basis import degree_of
 from zener.discrete.cells import Cells, dot_by_cell
-from zener.discrete.entries import transposed
 from zener.discrete.medium import pseudo_inverse
 from zener.discrete.spaces import Spaces
 from zener.errors import InputError

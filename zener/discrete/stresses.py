@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from zener.discrete.arrays import Array, Indices
+from zener.discrete.axisymmetry import as_tensors
 from zener.discrete.basis import degree_of, modes
 from zener.discrete.discretisation import Discretisation
-from zener.discrete.entries import as_tensors
 from zener.discrete.level import Level
 from zener.mesh.maps import lattice
 

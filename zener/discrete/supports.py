@@ -1,25 +1,27 @@
 """What rollers and prescribed displacements hold, alone or several on one facet."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import ufl
+from ufl.core.expr import Expr
 
 from zener.discrete.arrays import Array, Indices, Mask
-from zener.discrete.cells import Cells
-from zener.discrete.facets import Facets
+from zener.discrete.boundary_facets import BoundaryFacets
 from zener.discrete.loading.loads import Load, When
 from zener.errors import InputError
 from zener.mesh.geometry import sides
 from zener.mesh.normals import smooth_normals, unit
+from zener.model.conditions import Condition, Displacement, Roller, describe
+from zener.model.expressions import as_expression, at_time, symbolic_time
 
 _SAME = 1e-8  # two supports agree to this part of the largest displacement
 
 
 @dataclass(frozen=True)
-class Support:
-    """It holds the values on the `chosen` facets along `projectors`, at `load` or at zero."""
+class _Support:
+    """One condition, which sets what `projectors` pick on its facets to `load`, or to zero."""
 
     name: str
     chosen: Mask
@@ -28,12 +30,15 @@ class Support:
 
 
 class Supports:
-    """All of them together. `held` projects on what is held on each of the boundary's `facets`."""
+    """All the supports. On each of their `facets`, `held` projects on the prescribed directions."""
 
-    def __init__(self, supports: Sequence[Support], positions: Array, cells: Cells) -> None:
-        self._supports, self._positions, self._comm = supports, positions, cells.comm
+    def __init__(
+        self, boundary: BoundaryFacets, conditions: Sequence[tuple[Condition, Mask]]
+    ) -> None:
+        cells, (count, nodes, d) = boundary.spaces.cells, boundary.shape
+        self._supports = supports = _supports(boundary, conditions)
+        self._positions, self._comm, width = boundary.positions, cells.comm, nodes * d
         self.loads = [support.load for support in supports if support.load]
-        count, width = len(positions), math.prod(positions.shape[1:])
         members = sum((support.chosen for support in supports), np.zeros(count, int))
         self.facets: Indices = np.flatnonzero(members)
         self._shared: Mask = members > 1
@@ -59,7 +64,7 @@ class Supports:
         return values
 
     def project(self, values: Array) -> Array:
-        """What is held of these values on the boundary."""
+        """The part of these values on the boundary that lies in the prescribed directions."""
         held = np.zeros_like(values)
         held[self.facets] = apply(self.held, values[self.facets])
         return held
@@ -70,9 +75,8 @@ class Supports:
         gaps = np.zeros((len(parts), len(values)))
         for gap, support, part in zip(gaps, self._supports, parts, strict=True):
             miss = values if part is None else values - part
-            gap[support.chosen] = np.abs(apply(support.projectors, miss[support.chosen])).max(
-                (1, 2)
-            )
+            held = apply(support.projectors, miss[support.chosen])
+            gap[support.chosen] = np.abs(held).max(axis=(1, 2))
         largest = self._comm.allreduce(np.abs(values).max(initial=0), max)
         wrong = gaps > _SAME * largest + self._round_off
         found = [
@@ -93,9 +97,26 @@ def apply(matrices: Array, values: Array) -> Array:
     return (matrices @ columns).reshape(values.shape)
 
 
-def roller_projectors(
-    cells: Cells, facets: Facets, slots: tuple[Indices, Indices], axisymmetric: bool
-) -> Array:
+def _supports(
+    boundary: BoundaryFacets, conditions: Sequence[tuple[Condition, Mask]]
+) -> list[_Support]:
+    count, nodes, d = boundary.shape
+    rolling = np.zeros(count, dtype=bool)
+    for condition, chosen in conditions:
+        rolling |= chosen & isinstance(condition, Roller)
+    rollers, supports = _roller_projectors(boundary, rolling), []
+    for condition, chosen in conditions:
+        name, time = describe(condition), symbolic_time()
+        if isinstance(condition, Roller):
+            supports.append(_Support(name, chosen, rollers[chosen[rolling]], None))
+        elif isinstance(condition, Displacement):
+            value, held = _held_components(name, at_time(name, condition.value, time), d)
+            load = boundary.make_load(condition, value, time, chosen)
+            supports.append(_Support(name, chosen, np.diag(np.tile(held, nodes)), load))
+    return supports
+
+
+def _roller_projectors(boundary: BoundaryFacets, chosen: Mask) -> Array:
     """The projectors on the moments of the normal displacement of these facets. Collective.
 
     A polygon's own normals would hold two directions at every vertex, which tends to a clamp. So
@@ -103,7 +124,9 @@ def roller_projectors(
     is held along one normal, that at the centre, so that a uniform pressure is still borne exactly.
     Facets that are truly curved have their own normals.
     """
-    (cell, side), d, nodes = slots, cells.dimension, len(facets.mass)
+    cells, facets, (_, nodes, d) = boundary.spaces.cells, boundary.spaces.facets, boundary.shape
+    cell, side = boundary.cell[chosen], boundary.side[chosen]
+    axisymmetric = boundary.spaces.geometry.axisymmetric
     places, projection = facets.samples(side)
     normals, moments = cells.maps.normals(cell, side, places), facets.mass @ projection
     weights = cells.maps.points(cell, places)[..., 0] if axisymmetric else np.ones(places.shape[:2])
@@ -125,3 +148,21 @@ def roller_projectors(
     rows[flat] = varying + mean[..., None] * (mean @ at_nodes)[:, None]
     held = np.linalg.qr(rows.reshape(len(cell), nodes, nodes * d).mT).Q
     return held @ held.mT
+
+
+def suits_the_axis(condition: Condition) -> bool:
+    """Whether a condition says only that the axis does not move sideways, as it never does."""
+    if not isinstance(condition, Displacement):
+        return isinstance(condition, Roller)
+    name = describe(condition)
+    value, held = _held_components(name, at_time(name, condition.value, symbolic_time()), 2)
+    return isinstance(value, ufl.classes.Zero) and not held[1]
+
+
+def _held_components(name: str, value: object, d: int) -> tuple[Expr, list[float]]:
+    if value is None:
+        value = [0] * d
+    if not isinstance(value, list | tuple):
+        return as_expression(name, value, (d,)), [1.0] * d
+    held = [float(component is not None) for component in value]
+    return as_expression(name, [0 if c is None else c for c in value], (d,)), held

@@ -161,7 +161,7 @@ class EnergyAccount:
         proportion to the loss, and not to the stored energy. It does not suit a load that jumps and
         sets off a vibration, or a relaxation, that the step cannot resolve.
         """
-        space, acting = self._space, self._counted * ~self._space.boundary.losing[:, None, None]
+        space, acting = self._space, self._counted * ~self._space.boundary.radiating[:, None, None]
         tractions = np.array([acting * space.boundary.foundation.load(level) for level in levels])
         forces, excess = [level.force for level in levels], 0.0
         resolved = not self._inertia and time_step <= self._shortest
@@ -190,7 +190,7 @@ class EnergyAccount:
         """That of the loads of `level` over these motions, and what leaves by the boundary."""
         facets_moved = weight * self._counted * facets_moved
         load = self._space.boundary.foundation.load(level)
-        leaving = ((load - self._lasting) * facets_moved)[self._space.boundary.losing].sum()
+        leaving = ((load - self._lasting) * facets_moved)[self._space.boundary.radiating].sum()
         self._dissipated -= leaving
         self._work += np.vdot(load, facets_moved) - leaving
         self._work += weight * self._product(level.force, moved)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.sparse import csr_array
 
+from zener.discrete import axisymmetry
 from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.cells import Cells
 from zener.discrete.loading.histories import Histories
@@ -13,7 +14,7 @@ from zener.discrete.loading.loads import When
 from zener.discrete.loading.points import Points
 from zener.errors import InputError, Notice
 from zener.model.conditions import PointForce, PointMoment, Source
-from zener.model.problem import ON_THE_AXIS, Problem
+from zener.model.problem import Problem
 
 _KINDS = (PointForce, "point force", "force", 1), (PointMoment, "moment source", "moment", 2)
 
@@ -21,23 +22,23 @@ _KINDS = (PointForce, "point force", "force", 1), (PointMoment, "moment source",
 class Sources:
     """A force F has (f, v) = F·v at its point, and a moment M has (f, v) = M : grad v there.
 
-    They go through the weights that a receiver reads with, so that the two are reciprocal. In
+    They use the same weights as a receiver at that point, so that the two are reciprocal. In
     axisymmetry a source is a ring, and M_xx is also its hoop moment, which acts on v_x / x.
     """
 
     def __init__(self, problem: Problem, points: Callable[..., Points], cells: Cells) -> None:
-        self._spreads: list[tuple[Indices, csr_array]] = []
         self._axisymmetric = problem.axisymmetric
+        # For each kind of source: their histories, which are on the axis, and where they act.
         self.histories: list[Histories] = []
         self._on_axis: list[Mask] = []
+        self._spreads: list[tuple[Indices, csr_array]] = []
         for kind, name, key, rank in _KINDS:
-            if not (
-                chosen := [source for source in problem.point_forces if isinstance(source, kind)]
-            ):
+            chosen = [source for source in problem.point_forces if isinstance(source, kind)]
+            if not chosen:
                 continue
             found = points(f"a {name}", [s.at for s in chosen], gradients=rank == 2, stresses=False)
             radii = np.array([source.at[0] for source in chosen], dtype=float)
-            on_axis = problem.axisymmetric & (radii <= ON_THE_AXIS * cells.bounds[1, 0])
+            on_axis = axisymmetry.on_axis(problem, cells, radii)
             for number, source in enumerate(chosen if rank == 2 else ()):
                 first, last = np.searchsorted(found.point, [number, number + 1])
                 _notice_one_side(source, cells, found.cell[first:last], on_axis[number])
@@ -65,7 +66,7 @@ class Sources:
 
 
 def _of_rings(strengths: Array, on_axis: Mask) -> Array:
-    """With a row for the hoop moment. A ring of no radius has no part across the axis."""
+    """Add a row for the hoop moment, and refuse a source on the axis that acts across it."""
     moments = strengths.shape[1] > 1
     if np.abs(strengths[on_axis, -1, 0]).sum() > 1e-12 * np.abs(strengths[on_axis]).sum():
         raise InputError(

@@ -1,11 +1,18 @@
-"""In axisymmetry an array holds only the five entries of a stress that can differ from zero."""
+"""The axis, and the five entries of a stress that arrays hold in axisymmetry."""
 
 import numpy as np
 
-from zener.discrete.arrays import Array
+from zener.discrete.arrays import Array, Mask
+from zener.discrete.cells import Cells
+from zener.model.problem import ON_THE_AXIS, Problem
 from zener.model.voigt import REVOLVED
 
 _ROWS, _COLUMNS = np.transpose(REVOLVED)
+
+
+def on_axis(problem: Problem, cells: Cells, radii: Array) -> Mask:
+    """Whether points with these x lie on an axis of revolution. Collective."""
+    return problem.axisymmetric & (radii <= ON_THE_AXIS * cells.bounds[1, 0])
 
 
 def as_tensors(stress: Array) -> Array:
