@@ -349,7 +349,7 @@ def _check_temperature(space: Discretisation) -> None:
                 "the temperature and its reference"
             )
     if space.shifts:
-        space.shifts.survey(1e50, np.empty(0))  # at some frequency, any arm relaxes
+        space.shifts.look_ahead(1e50, np.empty(0))  # at some frequency, any arm relaxes
 
 
 def _spanned(arrays: Array) -> tuple[Array, Array]:

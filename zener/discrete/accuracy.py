@@ -15,14 +15,14 @@ from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.medium import pseudo_inverse
 
-_RESISTED = 0.1  # of a thermal strain: a stress is judged beside at least that of this part
+_RESISTED = 0.1  # errors are relative to at least the stress of this part of a thermal strain
 
 
 def regular_cells(space: Discretisation) -> Mask:
-    """Those outside any matched layer and away from point sources, where no mesh would do.
+    """The cells outside any matched layer, and away from the singularities at point sources.
 
-    Away is two cells, or a tenth of the body if that is less. Sources that would leave under half
-    of the solid are a spread load. Collective.
+    Away means two cells, or a tenth of the body if that is less. If that would leave under half of
+    the solid, the sources count as a spread load, and their cells are kept. Collective.
     """
     cells, regular = space.cells, ~space.layer.inside
     if places := [source.at for source in space.problem.point_forces]:
@@ -45,29 +45,28 @@ class ErrorEstimator:
         regular = regular_cells(space)
         self._weights = np.array([regular, np.maximum(regular, 0.01)]) * space.volumes
         self._compliance = pseudo_inverse(medium.stiffness())
-        self._smooth = ~facets.exterior & ~facets.differ(medium.material[medium.group])
+        self._smooth = ~facets.exterior & ~facets.differ(space.problem.material_of_cell)
         traces = trace_matrices(facets.space, degree_of(space.tensors))
         self._traces = np.linalg.cholesky(facets.mass).T @ traces  # in an orthonormal basis
         self._least_size = 0.0
         if space.prestress:
             # A prestress in balance moves the solid by round-off and by its own interpolation
-            # error. That response is all error, and is judged beside the prestress.
+            # error. That response is all error, and is taken relative to the prestress.
             error, size = self._norms(space.prestress.values)
             self._least_size = min(max(30 * error, 1e-6 * size), size)
 
     def norms(self, level: Level, time: float) -> tuple[float, float]:
-        """Of the estimated error, and of the stress less any prestress."""
+        """The norms of the estimated error, and of the stress less any prestress."""
         space, medium, prestress = self._space, self._space.medium, self._space.prestress
         error, size = self._norms(level.stress - prestress.values if prestress else level.stress)
-        # A rigid motion leaves a stress of round-off, which is judged beside a slight strain.
+        # A rigid motion leaves only round-off, which is compared with a slight strain's stress.
         shear = medium.stiffness(1 / (1 + time / medium.relaxation_times))[:, 1, 1]
         moduli = (shear**2 * self._compliance[:, 1, 1])[medium.group]
-        moved = space.comm.allreduce(
-            moduli * space.volumes @ dot_by_cell(*[level.displacement] * 2)
-        )
+        squares = dot_by_cell(level.displacement, level.displacement)
+        moved = space.comm.allreduce(moduli * space.volumes @ squares)
         slight = float(1e-5 * np.sqrt(moved) / np.ptp(space.cells.bounds, axis=0).max())
         if space.expansion:  # A body that expands freely has no stress, and all of it is error.
-            resisted = moduli @ space.cells.products(*[space.expansion.of(level)] * 2)
+            resisted = moduli @ space.cells.products(*[space.expansion.strain_at(level)] * 2)
             slight = max(slight, _RESISTED * space.comm.allreduce(resisted) ** 0.5)
         return error, max(size, slight, self._least_size)
 

@@ -1,4 +1,4 @@
-"""How far the cells are strained and turned, to set beside the limits of the linear theory."""
+"""How far the cells are strained and turned, to compare with the limits of the linear theory."""
 
 import numpy as np
 
@@ -16,14 +16,15 @@ _SHARE, _TIMES_OVER = 0.01, 4
 
 
 class Deformation:
-    """Takes the mean over each regular cell. Collective."""
+    """Measures the mean strain and rotation in each of the `regular_cells`. Collective."""
 
     def __init__(self, space: Discretisation) -> None:
         self._space, self._regular, medium = space, regular_cells(space), space.medium
-        self._material = medium.material[medium.group]
+        self._material = space.problem.material_of_cell
         self._volumes = self._volumes_of(self._regular)
-        self._unheld = np.eye(space.tensors.value_size) - medium.compliances[0] @ medium.relaxed
-        self._flows = space.comm.allreduce(bool(np.abs(self._unheld).max() > 0.01), max)
+        # This projects on the strains that the relaxed spring does not resist, as in a fluid.
+        self._unresisted = np.eye(space.tensors.value_size) - medium.compliances[0] @ medium.relaxed
+        self._needs_gradient = space.comm.allreduce(np.abs(self._unresisted).max(), max) > 0.01
 
     def excesses(self, level: Level) -> dict[str, tuple[float, list[float]]]:
         """For each limit that is passed, the largest principal strain or angle, and its place."""
@@ -42,34 +43,34 @@ class Deformation:
         return found
 
     def _volumes_of(self, chosen: np.ndarray) -> Array:
-        """By material."""
+        """The volume of the chosen cells in each material."""
         space, count = self._space, len(self._space.problem.regions)
         return space.comm.allreduce(np.bincount(self._material, space.volumes * chosen, count))
 
     def _strain(self, level: Level) -> Array:
-        """That of the relaxed spring; where that has no stiffness, u gives the rest."""
+        """The strain of the relaxed spring. The part that it does not resist comes from grad u."""
         space, group = self._space, self._space.medium.group
         spring = level.stress[:, 0] - level.maxwell_stresses[:, :, 0].sum(axis=0)
         if space.prestress:
             spring -= space.prestress.values[:, 0]
         column = len(group), -1, 1
         strain = space.medium.compliances[0][group] @ spring.reshape(column)
-        if self._flows:
+        if self._needs_gradient:
             gradient = self._gradient(level).reshape(column)
             if space.geometry.axisymmetric:
                 hoop = level.displacement[:, 0, 0] / space.cells.centres[:, 0]
                 gradient = np.append(gradient, hoop[:, None, None], axis=1)
-            strain += self._unheld[group] @ gradient
+            strain += self._unresisted[group] @ gradient
         strain = as_tensors(strain.reshape(spring.shape))
         return (strain + strain.mT) / 2
 
     def _gradient(self, level: Level) -> Array:
-        """Of the displacement, up to a skew tensor."""
+        """The gradient of the displacement, up to a skew tensor."""
         space, moved = self._space, level.displacement
         cells, facets, d = space.cells, space.facets, space.dimension
         if degree := space.elements.displacement:
             return (divergence_matrices(d, degree)[:, 0] @ moved).mT @ cells.gradients[:, 1:]
-        # It is constant in each cell, so it is fitted to the neighbours of the same material.
+        # u is constant in each cell, so its gradient is fitted to neighbours of the same material.
         rotation = np.zeros((cells.count, d, d))
         rotation[:, *np.triu_indices(d, 1)] = level.rotation[:, 0]
         ours = np.concatenate([cells.centres[:, None], moved, rotation.mT - rotation], axis=1)

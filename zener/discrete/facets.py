@@ -25,9 +25,8 @@ class Facets:
         self.nodes: Indices = cells.nodes(self.space).reshape(cells.count, d + 1, nodes)
         self.local: Indices = self.nodes[:, :, 0] // nodes  # this rank's own facets come first
         self.owned: int = self.space.dof_dset.size // nodes
-        self.numbers: Indices = (
-            self.space.dof_dset.lgmap.block_indices[self.nodes[:, :, 0]] // nodes
-        )
+        global_nodes = self.space.dof_dset.lgmap.block_indices
+        self.numbers: Indices = global_nodes[self.nodes[:, :, 0]] // nodes
         self.exterior: Mask = cells.facets(exterior_facets(cells.mesh))
 
     def samples(self, side: Indices) -> tuple[Array, Array]:

@@ -40,16 +40,7 @@ class Layer:
     """`cell` lists this rank's cells in the layer, with grad D in `slopes`; `shift` is α."""
 
     def __init__(self, problem: Problem, cells: Cells, facets: Facets, medium: Medium) -> None:
-        sides: list[_Side] = []
-        for condition in problem.boundaries:
-            if isinstance(condition, Absorbing) and condition.layer:
-                for side in _sides(condition, condition.layer, cells, facets):
-                    sides += [side] * _is_new(side, sides)
-        if sides and problem.axisymmetric:
-            raise InputError(
-                f"{describe(sides[0].condition)} has a matched layer, which is not built for "
-                "axisymmetry; without `layer`, a dashpot serves there"
-            )
+        sides = _all_sides(problem, cells, facets)
         self.exists, self._comm = bool(sides), cells.comm
         self._sides: list[tuple[_Side, Mask]] = []
         stretch, self.shift, self.highest_shift = np.zeros_like(cells.vertices), 0.0, 0.0
@@ -67,18 +58,16 @@ class Layer:
                     stacklevel=2,
                 )
             stretch += DECAY * speed * depths[..., None] ** _POWER * side.normal
-            self._sides.append((side, depths.max(axis=1) > 0))
-            _refuse_backward_waves(
-                side, medium.stiffness()[np.unique(medium.group[self._sides[-1][1]])], cells
-            )
+            inside = depths.max(axis=1) > 0
+            self._sides.append((side, inside))
+            _refuse_backward_waves(side, medium.stiffness()[np.unique(medium.group[inside])], cells)
         self.inside: Mask = np.abs(stretch).max(axis=(1, 2)) > 0
         self.cell: Indices = np.flatnonzero(self.inside)
         self.slopes: Array = stretch[self.cell].mT @ cells.gradients[self.cell]
         if sides and not total(cells.mesh, ~self.inside):
             raise InputError("the matched layer fills the whole mesh; make it thinner")
-        if sides and (
-            bent := cells.comm.allreduce(cells.centres[self.inside & cells.maps.curved].tolist())
-        ):
+        curved = cells.centres[self.inside & cells.maps.curved].tolist()
+        if sides and (bent := cells.comm.allreduce(curved)):
             raise InputError(
                 f"a matched layer is not built for curved cells, as at {spelled(min(bent))}; "
                 "make it thinner, or take the cells by their corners with curved = false"
@@ -105,9 +94,37 @@ class Layer:
 
 
 def fastest_speed(problem: Problem, stiffness: Array, density: Array) -> float:
-    """Along the axes, given these by group of cells. Collective."""
+    """The speed of the fastest wave along an axis, from coefficients by group. Collective."""
     moduli = np.einsum("gii->gi", stiffness)[:, :: problem.dimension + 1].max(axis=1)
     return problem.mesh.comm.allreduce(np.sqrt(moduli / density).max(), max)
+
+
+def _all_sides(problem: Problem, cells: Cells, facets: Facets) -> list[_Side]:
+    """The planes that have a layer, each with the first condition that gives it one. Collective."""
+    sides: list[_Side] = []
+    for condition in problem.boundaries:
+        if not (isinstance(condition, Absorbing) and condition.layer):
+            continue
+        for side in _sides(condition, condition.layer, cells, facets):
+            for other in sides:
+                if _oblique(side.normal, other.normal):
+                    raise InputError(
+                        f"the matched layers of {describe(other.condition)} and "
+                        f"{describe(condition)} must be on sides at right angles to each other"
+                    )
+            if not any(side.normal @ other.normal > 0.5 for other in sides):
+                sides.append(side)
+    if sides and problem.axisymmetric:
+        raise InputError(
+            f"{describe(sides[0].condition)} has a matched layer, which is not built for "
+            "axisymmetry; without `layer`, a dashpot serves there"
+        )
+    return sides
+
+
+def _oblique(first: Array, second: Array) -> bool:
+    """Whether two unit normals are neither parallel nor at right angles."""
+    return bool(1e-4 < abs(first @ second) < 1 - 1e-6)
 
 
 def _sides(condition: Absorbing, thickness: float, cells: Cells, facets: Facets) -> list[_Side]:
@@ -127,7 +144,7 @@ def _sides(condition: Absorbing, thickness: float, cells: Cells, facets: Facets)
         why = None
         if total(cells.mesh, (cells.vertices - centre) @ normal > 10 * margin):
             why = f"the mesh reaches beyond the plane of its side at {place}"
-        elif any(1e-4 < abs(normal @ side.normal) < 1 - 1e-6 for side in sides):
+        elif any(_oblique(normal, side.normal) for side in sides):
             why = f"its sides are curved, or meet at other than right angles, as at {place}"
         elif total(cells.mesh, facets.exterior & on_plane & ~chosen):
             why = f"it covers only a part of the side at {place}"
@@ -142,16 +159,14 @@ def _sides(condition: Absorbing, thickness: float, cells: Cells, facets: Facets)
 
 
 def _depths(side: _Side, cells: Cells) -> Array:
-    """Of each cell's vertices, from 0 to 1. A cell that reaches out of the layer is not in it."""
-    depth = (cells.vertices @ side.normal - side.offset) / side.thickness + 1
+    """The depth of each vertex in the layer, from 0 to 1, in cells that lie wholly inside it."""
+    height = cells.vertices @ side.normal
+    depth = (height - side.offset) / side.thickness + 1
     depth[np.abs(depth) < _ROUNDED] = 0
     straddling = cells.vertices[(depth.min(axis=1) < 0) & (depth.max(axis=1) > 0)]
     edge = np.concatenate(cells.comm.allgather(straddling))
     depth[(depth < 0) | np.isin(point_keys(cells.vertices), point_keys(edge))] = 0
-    if total(
-        cells.mesh,
-        (depth == 0) & (cells.vertices @ side.normal > side.offset - _ROUNDED * side.thickness),
-    ):
+    if total(cells.mesh, (depth == 0) & (height > side.offset - _ROUNDED * side.thickness)):
         raise InputError(
             f"the matched layer of {describe(side.condition)} is thinner than the cells there; "
             "make it two cells thick or more"
@@ -167,18 +182,10 @@ def _refuse_backward_waves(side: _Side, stiffness: Array, cells: Cells) -> None:
     directions = np.random.default_rng(0).normal(size=(500, d))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     for tensor in (shapes + shapes.mT) / 2:
-        squares, motions = np.linalg.eigh(
-            np.einsum("ijkl,nj,nl->nik", tensor, directions, directions)
-        )
-        flux = np.einsum(
-            "ijkl,j,nim,nkm,nl->nm",
-            tensor,
-            side.normal,
-            motions,
-            motions,
-            directions,
-            optimize=True,
-        )
+        acoustic = np.einsum("ijkl,nj,nl->nik", tensor, directions, directions)
+        squares, motions = np.linalg.eigh(acoustic)
+        factors = tensor, side.normal, motions, motions, directions
+        flux = np.einsum("ijkl,j,nim,nkm,nl->nm", *factors, optimize=True)
         worst = min(worst, (flux * (directions @ side.normal)[:, None] / squares).min())
     if cells.comm.allreduce(worst, min) < -0.01:
         raise InputError(
@@ -186,14 +193,3 @@ def _refuse_backward_waves(side: _Side, stiffness: Array, cells: Cells) -> None:
             "there, some waves carry energy against their phase, and the layer would amplify them. "
             "Without `layer`, a dashpot serves any material"
         )
-
-
-def _is_new(side: _Side, others: list[_Side]) -> bool:
-    for other in others:
-        cosine = side.normal @ other.normal
-        if 1e-4 < abs(cosine) < 1 - 1e-6:
-            raise InputError(
-                f"the matched layers of {describe(other.condition)} and {describe(side.condition)} "
-                "must be on sides at right angles to each other"
-            )
-    return not any(side.normal @ other.normal > 0.5 for other in others)

@@ -1,12 +1,12 @@
 """The material coefficients of every cell."""
 
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from firedrake import Function, FunctionSpace, TensorFunctionSpace
 from firedrake.functionspaceimpl import WithGeometry as Space
 
-from zener.discrete.arrays import Array
+from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.cells import Cells
 from zener.model.coefficients import coefficients, warn_of_cut_cells
 from zener.model.problem import Problem
@@ -29,17 +29,37 @@ class Medium:
         self.relaxed, self.arms = found.relaxed, found.arms
         self.relaxation_times, self.out_of_plane = found.relaxation_times, found.out_of_plane
         self.across, self.expansion = found.across, found.expansion
-        # The relaxation times are those of time 0. A shift that changes gives a run others too.
-        self.given_times, self.times_met = (
-            self.relaxation_times / found.shift,
-            self.relaxation_times[None],
-        )
         self.arm_count = len(self.arms)
+        # `relaxation_times` include the temperature's shift at time 0, and `given_times` do not.
+        # If the shift changes, `times_met` gets a row for each of several times of the run.
+        self.given_times = self.relaxation_times / found.shift
+        self.times_met = self.relaxation_times[None]
+
+    @property
+    def springs(self) -> Array:
+        """The stiffness of the relaxed spring, and then of each arm."""
+        return np.concatenate([self.relaxed[None], self.arms])
+
+    @property
+    def has_arm(self) -> Mask:
+        """By arm and group: False where an arm of no stiffness only fills up the arrays."""
+        return np.any(self.arms, axis=(2, 3))
 
     @cached_property
     def compliances(self) -> Array:
-        """Of the relaxed spring, and then of each arm."""
-        return pseudo_inverse(np.concatenate([self.relaxed[None], self.arms]))
+        """The pseudo-inverse of each of the `springs`."""
+        return pseudo_inverse(self.springs)
+
+    @cached_property
+    def poisson_rows(self) -> Array:
+        """In 2D, the row that gives each spring's σ_zz from its stress in the plane, or NaN."""
+        return self.out_of_plane[:, :, None] @ self.compliances
+
+    def stress_zz(self, stress: Array, arms: Array, cell: Indices | slice = slice(None)) -> Array:
+        """In 2D, the springs' total σ_zz from σ and each ζ in these cells: (cells, modes)."""
+        rows, springs = self.poisson_rows[:, self.group[cell]], [stress - arms.sum(axis=0), *arms]
+        flat = (spring.reshape(*stress.shape[:2], 4) for spring in springs)
+        return reduce(np.add, map(np.matmul, flat, rows.mT))[..., 0]
 
     def stiffness(self, gain: Array | float = 1.0) -> Array:
         """C + Σ gain E: by default, the unrelaxed stiffness."""
@@ -50,7 +70,7 @@ class Medium:
         return self._cells.function(self.space(4 * (values.ndim > 1)), values[self.group])
 
     def space(self, rank: int) -> Space:
-        """That of piecewise constant tensors of this rank."""
+        """The space of piecewise constant tensors of this rank."""
         mesh, shape = self._cells.mesh, (self._cells.dimension,) * rank
         if rank and self._axisymmetric:
             shape = self.relaxed.shape[1:]

@@ -1,4 +1,4 @@
-"""The stress that lasts, and the check of any stress that is given as an expression."""
+"""The prestress, and the checks of any stress that is given as an expression."""
 
 import warnings
 
@@ -68,7 +68,7 @@ def as_stress(name: str, given: Data, problem: Problem, size: int) -> Expr:
 
 
 def warn_of_cuts(name: str, cells: Cells, field: Expr) -> None:
-    """Of initial data that jump inside cells. Collective."""
+    """Warn of initial data that jump inside cells. Collective."""
     if not switches(field, table_bends=False):
         return
     simplices, everywhere = Simplices(cells.mesh), np.ones(cells.count, bool)

@@ -13,9 +13,9 @@ from zener.errors import InputError, RangeError
 from zener.mesh.geometry import spelled
 from zener.model.varying import CellError
 
-_IN_A_CELL, _IN_A_STEP = 10, 5  # factors of a shift, beyond which one value, or one step, misleads
-_FROZEN = 100  # an arm whose time is so many runs, or steps, does not relax in one
-_SURVEYED = 9  # times in a run, and as many of its breaks
+_IN_A_CELL, _IN_A_STEP = 10, 5  # the factors by which a shift may vary there without a warning
+_FROZEN = 100  # an arm does not relax in a span if its relaxation time is this many times longer
+_SAMPLES = 9  # evenly spaced times at which a run is sampled, and about as many of its breaks
 
 
 class Shifts:
@@ -32,19 +32,19 @@ class Shifts:
         degree = degree_of(spaces.tensors)
         self._corners, self._low = modes(degree, np.eye(d + 1)), mode_count(d, degree - 1)
         self._places = np.concatenate([cells.centres[:, None], cells.vertices], axis=1)
-        acting = medium.arms.any(axis=(2, 3))
-        self._shortest = medium.given_times.min(axis=0, where=acting, initial=np.inf)[medium.group]
+        shortest = medium.given_times.min(axis=0, where=medium.has_arm, initial=np.inf)
+        self._shortest = shortest[medium.group]
         self._end, self._warned = 0.0, set[str]()
         self.vary = bool(problem.temperature and problem.temperature.may_change)
-        self.changes = False  # whether a survey has seen them do so
+        self.changes = False  # whether `look_ahead` has found that they really do vary
         first = self._times(self._factors(0.0))
         if self.vary:
             medium.relaxation_times[:] = first
 
-    def survey(self, end: float, breaks: Array) -> None:
-        """Let the medium know the times that a run meets, and warn if it will leave a range."""
+    def look_ahead(self, end: float, breaks: Array) -> None:
+        """Record the relaxation times of the whole run, and warn if a shift leaves its range."""
         self._end, met = end, []
-        times = [np.linspace(0, end, _SURVEYED), breaks[:: 1 + len(breaks) // _SURVEYED]]
+        times = [np.linspace(0, end, _SAMPLES), breaks[:: 1 + len(breaks) // _SAMPLES]]
         try:
             for time in np.unique(np.concatenate(times)).tolist() if self.vary else [0.0]:
                 met.append(self._times(self._factors(time)))
@@ -71,11 +71,11 @@ class Shifts:
         return [self._times(found[time]) for time in times]
 
     def _factors(self, time: float) -> Array:
-        """a in each cell. The corners are looked at too, less what the polynomials overshoot."""
+        """The shift factor of each cell. Its corners are checked too, less any overshoot there."""
         rise = self._heating(time)[..., 0]
         offsets = rise[:, 1:] @ self._corners[1:]
-        doubt = np.abs(rise[:, self._low :] @ self._corners[self._low :]).max(1, keepdims=True)
-        offsets = np.pad(offsets - offsets.clip(-doubt, doubt), ((0, 0), (1, 0)))
+        overshoot = np.abs(rise[:, self._low :] @ self._corners[self._low :]).max(1, keepdims=True)
+        offsets = np.pad(offsets - offsets.clip(-overshoot, overshoot), ((0, 0), (1, 0)))
         temperatures = self._heating.reference + rise[:, :1] + offsets
         factors, faults = np.ones_like(temperatures), []
         for number, shift, cell in self._shifts:
@@ -100,7 +100,7 @@ class Shifts:
         return self._medium.given_times * by_group
 
     def _spread(self, kind: str, factors: Array, span: float, limit: float) -> str | None:
-        """The widest row of `factors` that matters over this span of time; once of each kind."""
+        """Describe the row of `factors` that varies most, if beyond `limit`; once for each kind."""
         factors = np.minimum(factors, _FROZEN * span / self._shortest[:, None]).clip(min=1e-200)
         ratios = factors.max(axis=1) / factors.min(axis=1)
         ours = float(ratios.max()), spelled(self._places[ratios.argmax(), 0])

@@ -42,29 +42,23 @@ def whole_stress(space: Discretisation, level: Level, cell: Indices | slice = sl
         return as_tensors(stress)
     whole = np.zeros((*stress.shape[:2], 3, 3))
     whole[..., :2, :2] = stress
-    # Each spring adds the σ_zz that its own strain in the plane causes.
-    medium, arms = space.medium, level.maxwell_stresses[:, cell]
-    springs = np.concatenate([[stress - arms.sum(axis=0)], arms])
     if space.prestress:
-        springs[0] -= space.prestress.values[cell]
         whole[..., 2, 2] = space.prestress.out_of_plane[cell]
-    rows = (
-        medium.out_of_plane[:, medium.group[cell], None] @ medium.compliances[:, medium.group[cell]]
-    )
-    whole[..., 2, 2] += np.vecdot(rows, springs.reshape(*springs.shape[:3], 4)).sum(axis=0)
+        stress = stress - space.prestress.values[cell]
+    whole[..., 2, 2] += space.medium.stress_zz(stress, level.maxwell_stresses[:, cell], cell)
     if space.expansion and space.expansion.held:
         whole[..., 2, 2] += space.expansion.out_of_plane(level, cell)[..., 0]
     return whole
 
 
 def von_mises(stress: Array) -> Array:
-    """Of the symmetric part of 3 x 3 stresses."""
+    """The von Mises value of the symmetric part of 3 x 3 stresses."""
     deviator = stress.reshape(*stress.shape[:-2], 9) @ _DEVIATOR
     return np.sqrt(np.vecdot(deviator, deviator))
 
 
 def peaks(space: Discretisation, level: Level) -> list[Peak]:
-    """That of each material, outside any matched layer. Collective.
+    """The peak in each material, outside any matched layer. Collective.
 
     The points searched cut each edge of a cell into four parts for each degree of the stress, so
     they include its vertices and its sides. Of equal peaks, the cell of least x, then y, is taken.

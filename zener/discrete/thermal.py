@@ -34,20 +34,21 @@ class Heating:
         project = partial(spaces.cells.projection, scalars)
         self.load = Load("the temperature", term(rise), time, project, (term, rise))
         self._inputs: list[object] | None = self.load.inputs()
-        self._lag, self._ramp = spaces.zeros(scalars), (0.0, 0.0)
+        # After an assignment, the difference from the old field fades to zero over `_ramp`.
+        self._offset, self._ramp = spaces.zeros(scalars), (0.0, 0.0)
 
     def __call__(self, when: When) -> Array:
-        """Of shape (cells, modes, 1). Collective."""
+        """The rise at this time, with the shape (cells, modes, 1). Collective."""
         start, end = self._ramp
         left = sum(w * (end - t) / (end - start) for w, t in terms(when) if t < end)
-        return self.load(when) + left * self._lag
+        return self.load(when) + left * self._offset
 
     def starts_at_once(self) -> bool:
         """Whether it differs from the reference at time 0, beyond round-off. Collective."""
         return self._comm.allreduce(np.abs(self(0.0)).max(), max) > 1e-12 * abs(self.reference)
 
     def follow(self, level: Level, start: float, end: float) -> None:
-        """If the caller has assigned to the field, go there from `level` between these times."""
+        """If the caller has assigned a new field, ramp from `level` to it between these times."""
         inputs = self.load.inputs()
         if not self._comm.allreduce(inputs != self._inputs, max):
             return
@@ -57,18 +58,18 @@ class Heating:
                 "tolerance it gets there at the next of `stops`, so list the times of its values",
                 stacklevel=5,
             )
-        self._lag = level.temperatures[0] - self.load(start * JUST_BEFORE)
+        self._offset = level.temperatures[0] - self.load(start * JUST_BEFORE)
         self._inputs, self._ramp = inputs, (start, end)
 
     def forget(self) -> None:
-        """Take the field for a new one, as the level has been replaced."""
+        """Treat the field as newly assigned, because a checkpoint has replaced the level."""
         self._inputs = None
 
 
 class Expansion:
     """The thermal strain θ I, with θ = α (T - reference).
 
-    In plane strain the thickness is held, so a spring is strained across it by minus the θ that it
+    In plane strain the thickness is `held`, so a spring is strained across it by minus the θ it
     remembers: all of it in the relaxed spring, and in an arm a part that relaxes as its stress
     does. A level's `temperatures` then hold that memory too, over α. With z the spring's coupling
     of the plane to the thickness, its σ_zz is z E⁻¹ ζ - S θ, and it stores ½ S θ² more, where
@@ -76,20 +77,21 @@ class Expansion:
     """
 
     def __init__(self, spaces: Spaces, operators: Operators, prestress: Array | None) -> None:
-        medium, self._operators, self._group = spaces.medium, operators, spaces.medium.group
+        medium = self._medium = spaces.medium
+        self._operators, self._group = operators, medium.group
         self._alpha = medium.expansion[medium.group, None, None]
         self._prestress = 0.0 if prestress is None else prestress
-        self._springs = np.concatenate([medium.relaxed[None], medium.arms])
-        self._cells, self._moduli_of_cells = spaces.cells, medium.stiffness()[medium.group, 0, 0]
+        self._springs = medium.springs
+        self._cells, self._normal_moduli = spaces.cells, medium.stiffness()[medium.group, 0, 0]
         self.held = spaces.dimension == 2 and spaces.problem.plane == "strain"
         if self.held:
             self._couplings = np.nan_to_num(medium.out_of_plane)[:, :, None]
-            self._rows = self._couplings @ medium.compliances
-            self._moduli = medium.across - np.vecdot(self._rows, self._couplings)[..., 0]
+            rows = np.nan_to_num(medium.poisson_rows)
+            self._moduli = medium.across - np.vecdot(rows, self._couplings)[..., 0]
             storing = (self._moduli > ROUND_OFF * medium.across).any(axis=1)  # none in shear alone
             self._storing = np.flatnonzero(spaces.comm.allreduce(storing.astype(int)))
 
-    def strain(self, level: Level, change: Array, loss: Array, gain: Array) -> None:
+    def change_temperature(self, level: Level, change: Array, loss: Array, gain: Array) -> None:
         """Change the temperature at no strain: a spring of this `gain` loses gain E I dθ."""
         group, scalar = self._group, self._alpha * change
         tensor = self._operators.thermal_strain(scalar).reshape(*change.shape[:2], -1)
@@ -110,13 +112,13 @@ class Expansion:
         moduli = self._moduli[:, self._group[cell], None, None]
         return -self._alpha[cell] * (moduli * level.temperatures[:, cell]).sum(axis=0)
 
-    def of(self, level: Level) -> Array:
-        """θ."""
+    def strain_at(self, level: Level) -> Array:
+        """θ at this level."""
         return self._alpha * level.temperatures[0]
 
     def energy(self, level: Level) -> float:
         """The order of the energy that θ would cause on this rank, if it were resisted."""
-        return float(self._moduli_of_cells @ self._cells.products(*[self.of(level)] * 2))
+        return float(self._normal_moduli @ self._cells.products(*[self.strain_at(level)] * 2))
 
     def products(self, levels: Sequence[Level], counted: np.ndarray) -> Array:
         """(S θ_i, θ_j), as in `Operators.stress_products`."""
@@ -129,20 +131,18 @@ class Expansion:
 
     def works(self, levels: Sequence[Level], counted: np.ndarray) -> Array:
         """-(σ_i, (θ_j - θ_0) I), over all three directions."""
-        operators, strains = self._operators, [self.of(v) - self.of(levels[0]) for v in levels]
+        operators, first = self._operators, self.strain_at(levels[0])
+        strains = [self.strain_at(level) - first for level in levels]
         stresses = [operators.weighted(level.stress - self._prestress) for level in levels]
         works = _pairs(stresses, [*map(operators.thermal_strain, strains)])
         if self.held:
-            works += _pairs([self._weighted(self._across(level)) for level in levels], strains)
+            works += _pairs([self._weighted(self._stress_zz(level)) for level in levels], strains)
         return -works[counted].sum(axis=0)
 
-    def _across(self, level: Level) -> Array:
-        """σ_zz in plane strain, without a prestress."""
-        relaxed = level.stress - self._prestress - level.maxwell_stresses.sum(axis=0)
-        stress = self.out_of_plane(level)
-        for row, values in zip(self._rows, [relaxed, *level.maxwell_stresses], strict=True):
-            stress += values.reshape(len(values), -1, 4) @ row[self._group].mT
-        return stress
+    def _stress_zz(self, level: Level) -> Array:
+        """σ_zz in plane strain, without a prestress. It is unknown only where nothing expands."""
+        springs = self._medium.stress_zz(level.stress - self._prestress, level.maxwell_stresses)
+        return np.where(self._alpha, springs[..., None], 0) + self.out_of_plane(level)
 
     def _weighted(self, scalar: Array) -> Array:
         return self._operators.weighted(scalar[..., None] * np.eye(2))[..., 0, :1]

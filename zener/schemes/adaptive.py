@@ -193,7 +193,7 @@ class Adaptive(Sdirk4):
         [moved] = self._norms(new.displacement - old.displacement)
         [stress] = self._norms(new.stress)
         if expansion := self._space.expansion:  # which leaves round-off in a free body at rest too
-            moved += 0.1 * self._extent * self._norms(expansion.of(new))[0]
+            moved += 0.1 * self._extent * self._norms(expansion.strain_at(new))[0]
         noise = 1e-10 * np.array([per_length * moved + 1e-3 * stress, stress / per_length])
         relative = np.divide(errors - noise, scales, out=np.zeros(2), where=scales > 0)
         return max(float(relative.max()), _ROUND_OFF)

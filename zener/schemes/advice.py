@@ -148,7 +148,7 @@ def _warn_of_round_off(space: Discretisation, end_time: float) -> None:
 def check_temperature(space: Discretisation, end_time: float, scheme: str | None) -> None:
     """Find the relaxation times that the run meets, and refuse a scheme that cannot. Collective."""
     if space.shifts:
-        space.shifts.survey(end_time, space.timeline.breaks(0.0, end_time))
+        space.shifts.look_ahead(end_time, space.timeline.breaks(0.0, end_time))
     if scheme == "newmark" and space.shifts and space.shifts.changes:
         raise InputError(NO_VARYING_SHIFT.format("newmark scheme"))
 
@@ -192,8 +192,8 @@ def _lasting_load(space: Discretisation, end_time: float) -> str | None:
         return None
 
     motions = RigidMotions(space)
-    nets, grosses = zip(*(motions.net(*_loads(space, time)) for time in late), strict=True)
-    free = np.array([motions.unheld(net) for net in nets])
+    nets, grosses = zip(*(motions.net_unheld(*_loads(space, time)) for time in late), strict=True)
+    free = np.array(nets)
     steady = np.abs(np.sign(free).sum(axis=0)) == len(late)
     steady &= np.abs(free).min(axis=0) > 1e-3 * np.max(grosses, axis=0)[:, None]
     if steady.any():

@@ -27,7 +27,7 @@ class Noise:
     ) -> None:
         self._timeline, self._peaks, self._tolerance = space.timeline, peaks, tolerance
         medium, comm, unrelaxed = space.medium, space.comm, space.medium.stiffness()
-        times = medium.times_met[:, medium.arms.any(axis=(2, 3))]
+        times = medium.times_met[:, medium.has_arm]
         octaves = set(comm.allreduce(np.unique(np.floor(np.log2(times))).tolist()))
         contrast = unrelaxed[:, 1, 1] / medium.relaxed[:, 1, 1].clip(_SMALL * unrelaxed[:, 1, 1])
         gain = comm.allreduce(contrast.max(), max)

@@ -106,7 +106,7 @@ class Scheme(ABC):
         space, whole = self._space, np.ones_like(self._space.medium.relaxation_times)
         level.temperatures[0] = rise
         if space.expansion:
-            space.expansion.strain(level, rise, 0 * whole, whole)
+            space.expansion.change_temperature(level, rise, 0 * whole, whole)
             level.divergence[:] = space.operators.divergence(level.stress)
             level.facet_traction[:] = space.boundary.traction_of(level.stress)
             if self._account:

@@ -24,7 +24,7 @@ _NOT_CUBIC = np.eye(len(_PLACES)) - chebvander(_PLACES, 3) @ np.linalg.pinv(cheb
 def shortest_relaxation(space: Discretisation) -> float:
     """Infinite in an elastic solid. Collective."""
     medium = space.medium
-    shortest = medium.times_met[:, medium.arms.any(axis=(2, 3))].min(initial=np.inf)
+    shortest = medium.times_met[:, medium.has_arm].min(initial=np.inf)
     return space.comm.allreduce(shortest if shortest < _NEVER else np.inf, min)
 
 

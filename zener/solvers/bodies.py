@@ -24,8 +24,7 @@ Response = Callable[[Array, Array], tuple[Array, Array]]  # push, traction -> u,
 
 def require_balance(motions: RigidMotions, force: Array, traction: Array) -> Array:
     """Refuse loads that would accelerate a free body, and return what little they leave."""
-    net, gross = motions.net(force, traction)
-    net = motions.unheld(net)
+    net, gross = motions.net_unheld(force, traction)
     unbalanced = np.abs(net) > max(_BALANCED, motions.round_off) * gross[:, None]
     for piece in np.flatnonzero(unbalanced.any(axis=1)).tolist():
         raise InputError(
@@ -51,7 +50,6 @@ class FreeBodies:
         self._space, self._motions, self._dashpots = space, motions, dashpots
         self.moves = inertia is not None
         self._inertia = inertia or np.copy
-        self._units = motions.free.transpose(2, 0, 1)
         self._resistance = self._matrix(lambda amounts: motions.fields(amounts)[:2])
         self._mobility = self._correction = self._inverse(self._resistance)
 
@@ -66,10 +64,7 @@ class FreeBodies:
         best[pieces] = springs[order[first]]
         owners = np.argmax(space.comm.allgather(best), axis=0)
         facets = order[first][owners[pieces] == space.comm.rank]
-        shapes = motions.on_facets[facets].reshape(
-            -1, motions.free.shape[1], self._dashpots.shape[1]
-        )
-        shapes = motions.free[motions.facet_piece[facets]] @ shapes
+        shapes = motions.free[motions.facet_piece[facets]] @ motions.rows(facets)
         projectors = np.linalg.pinv(shapes, rcond=1e-10) @ shapes
         return facets, springs[facets, None, None] * projectors
 
@@ -84,8 +79,7 @@ class FreeBodies:
         motions = self._motions
         if self.moves:
             # Over long steps, even the round-off of a balanced load would carry the body far.
-            net, gross = motions.net(force, traction)
-            net = motions.unheld(net)
+            net, gross = motions.net_unheld(force, traction)
             net *= np.abs(net) > motions.round_off * gross[:, None]
             net += motions.net(momentum, np.zeros_like(traction))[0]
         else:
@@ -110,9 +104,12 @@ class FreeBodies:
         return traction
 
     def _matrix(self, motion: Callable[[Array], tuple[Array, Array]]) -> Array:
-        return np.stack([self._resisted(*motion(unit)) for unit in self._units], axis=2)
+        """By piece, the net resistance to what `motion` makes of each free rigid motion."""
+        units = self._motions.free.transpose(2, 0, 1)
+        return np.stack([self._resisted(*motion(unit)) for unit in units], axis=2)
 
     def _inverse(self, matrices: Array) -> Array:
+        """The inverse on the free motions, and zero on those that are held."""
         free = self._motions.free
         scale = np.abs(matrices).max(axis=(1, 2), keepdims=True)
         held = np.where(scale, scale, 1) * (np.eye(free.shape[1]) - free)

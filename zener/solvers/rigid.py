@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from zener.discrete.arrays import Array, summed
+from zener.discrete.arrays import Array, Indices, summed
 from zener.discrete.basis import mean_rule, modes
 from zener.discrete.discretisation import Discretisation
 
@@ -38,9 +38,9 @@ class RigidMotions:
         self.in_cells = self._at(position, self.piece, projection.sum(axis=1))
         self.on_facets = self._at(boundary.positions, self.facet_piece, np.ones(boundary.shape[1]))
 
-        supports, motions = boundary.supports, self.on_facets.shape[1]
+        supports = boundary.supports
         facets = np.concatenate([supports.facets, boundary.foundation.facets])
-        flat = self.on_facets[facets].reshape(-1, motions, supports.held.shape[1])
+        flat = self.rows(facets)
         held = flat @ np.concatenate([supports.held, boundary.foundation.held])
         owner = self.facet_piece[facets]
         work = self.total(owner, held @ held.mT) + self._work_on_bed()
@@ -65,16 +65,20 @@ class RigidMotions:
         sizes = [self.total(p, np.abs(load).sum(axis=(1, 2))) for p, _, load in parts]
         return np.add(*nets), np.add(*sizes)
 
-    def unheld(self, net: Array) -> Array:
-        """The part of a net load that the supports do not take."""
-        return (self.free @ net[:, :, None])[..., 0]
+    def net_unheld(self, force: Array, traction: Array) -> tuple[Array, Array]:
+        """The same, but with only the part of the net load that the supports do not take."""
+        net, gross = self.net(force, traction)
+        return (self.free @ net[:, :, None])[..., 0], gross
+
+    def rows(self, facets: Indices) -> Array:
+        """The motions on these facets of the boundary: (facets, motions, nodes x d)."""
+        _, motions, nodes, d = self.on_facets.shape
+        return self.on_facets[facets].reshape(-1, motions, nodes * d)
 
     def balanced(self, force: Array, traction: Array) -> Array:
         """`traction` with the least change on the supports that leaves no net load on a piece."""
         supports, net = self._space.boundary.supports, self.net(force, traction)[0]
-        owner, motions = self.facet_piece[supports.facets], net.shape[1]
-        held = self.on_facets[supports.facets].reshape(-1, motions, supports.held.shape[1])
-        held = held @ supports.held
+        owner, held = self.facet_piece[supports.facets], self.rows(supports.facets) @ supports.held
         if self._space.geometry.axisymmetric:
             held *= _ALONG_THE_AXIS[:, None]
         inverse = np.linalg.pinv(self.total(owner, held @ held.mT), 1e-6, hermitian=True)
@@ -110,7 +114,7 @@ class RigidMotions:
         return self._space.comm.allreduce(summed(piece, values, self.count))
 
     def _work_on_bed(self) -> Array | float:
-        """That of each pair of motions against `formulation.resistance`, of size 1 by piece."""
+        """The work of each pair of motions against `formulation.resistance`, scaled by piece."""
         resistance, motions = self._space.operators.resistance, self.on_facets.shape[1]
         if resistance is None:
             return 0.0

@@ -147,7 +147,7 @@ class Stage:
             end.unknowns[:], start = start.unknowns, end
             if expansion := self._space.expansion:
                 change, (loss, gain) = drive.temperature - end.temperatures[0], self.shares
-                expansion.strain(end, change, loss * (relaxing is not None), gain)
+                expansion.change_temperature(end, change, loss * (relaxing is not None), gain)
             end.temperatures[0] = drive.temperature
         self.cells.momentum_source(start.displacement, velocity, push)
         motion = self._bodies.predict(drive.force, push, traction) if self._bodies else None

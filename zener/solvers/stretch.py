@@ -26,9 +26,9 @@ class Stretch:
         self._cell, slopes = layer.cell, layer.slopes
         self._kept = kept = 1 / (1 + layer.shift * length)
         self._w = w = length * kept
-        self.stretching = Stretching(layer.cell, np.eye(d) + w * slopes, layer.friction)
-        inverse = np.linalg.inv(self.stretching.jacobians)
-        self._determinant = 1 / np.linalg.det(inverse)[:, None, None]
+        jacobians = np.eye(d) + w * slopes
+        self.stretching = Stretching(layer.cell, jacobians, layer.friction)
+        self._determinant = np.linalg.det(jacobians)[:, None, None]
 
         # det J and cof J as polynomials in w, by Faddeev and LeVerrier's recurrence.
         volume_terms, flux_terms, term = [], [], np.eye(d)
@@ -37,12 +37,14 @@ class Stretch:
             term = trace * np.eye(d) - slopes.mT @ term
             volume_terms.append(trace)
             flux_terms.append(term)
-        to_stress = np.linalg.inv(inverse).mT / self._determinant  # the inverse of cof J
+        to_stress = jacobians.mT / self._determinant  # the inverse of cof J
         braked = 1 + length * layer.friction[:, None, None]
-        self._from_strain = -w * slopes @ inverse
-        self._from_stresses = [kept * _tail(flux_terms[i:-1], w) @ to_stress for i in range(d - 1)]
+        self._from_strain = -w * slopes @ np.linalg.inv(jacobians)
+        self._from_stresses = [
+            kept * _polynomial(flux_terms[i:-1], w) @ to_stress for i in range(d - 1)
+        ]
         self._from_velocities = [
-            volume_terms[i] - braked * kept * _tail(volume_terms[i:], w) for i in range(d)
+            volume_terms[i] - braked * kept * _polynomial(volume_terms[i:], w) for i in range(d)
         ]
         self._operators, self._rate = space.operators, 1 / length
 
@@ -66,17 +68,15 @@ class Stretch:
         """Update the memories, once the change of H has replaced the strain's offset."""
         change = self.offsets[:, 0].reshape(start.layer_tensors.shape[1:])
         np.multiply(self._kept, start.layer_tensors[0] + change, out=end.layer_tensors[0])
-        for argument, before, after in (
-            (
-                end.stress[self._cell] - self._prestress,
-                start.layer_tensors[1:],
-                end.layer_tensors[1:],
-            ),
-            (end.velocity[self._cell], start.layer_vectors, end.layer_vectors),
-        ):
-            for old, new in zip(before, after, strict=True):
-                argument = np.add(self._w * argument, self._kept * old, out=new)
+        stress = end.stress[self._cell] - self._prestress
+        self._remember(stress, start.layer_tensors[1:], end.layer_tensors[1:])
+        self._remember(end.velocity[self._cell], start.layer_vectors, end.layer_vectors)
+
+    def _remember(self, field: Array, before: Array, after: Array) -> None:
+        """Advance the chain of memories w x, w² x, ... of a field x."""
+        for old, new in zip(before, after, strict=True):
+            field = np.add(self._w * field, self._kept * old, out=new)
 
 
-def _tail(terms: list[Array], w: float) -> Array:
+def _polynomial(terms: list[Array], w: float) -> Array:
     return sum((w**power * term for power, term in enumerate(terms[1:], 1)), terms[0])
