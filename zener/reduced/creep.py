@@ -13,7 +13,7 @@ from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.loading.cubics import JUST_BEFORE
-from zener.discrete.loading.sampling import Survey
+from zener.discrete.loading.sampling import LoadSamples
 from zener.discrete.loading.switches import SAME_TIME
 from zener.errors import InputError, ToleranceError
 from zener.reduced.basis import Basis
@@ -79,7 +79,7 @@ class Krylov(Scheme):
         self._first_step, self._tolerance, self._stops = first_step, tolerance, np.array(stops)
         self._first, self._first_energy = self.level, super().energy()
         self._account = None  # the small model keeps the balance from here on
-        self._survey = Survey(space.timeline, first_step, stops[-1])
+        self._survey = LoadSamples(space.timeline, first_step, stops[-1])
         self._patterns = Patterns(space.timeline, first_step, stops[-1])
         self._drives = [self._loads(time) for time in (0.0, *self._patterns.times)]
         self._basis: Basis | None = None

@@ -10,7 +10,7 @@ import numpy as np
 from zener.discrete.arrays import Array, combine
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
-from zener.discrete.loading.sampling import Survey
+from zener.discrete.loading.sampling import LoadSamples
 from zener.discrete.loading.switches import SAME_TIME
 from zener.errors import ToleranceError
 from zener.schemes import storage, tableau
@@ -30,15 +30,15 @@ _ROUND_OFF = 1e-14
 
 @dataclass
 class _Control:
-    """The step is the first one times 2^`rung`, so that factorisations are few."""
+    """The state of the step control. Checkpoints store it under these names."""
 
-    rung: int = 0
+    rung: int = 0  # the step is the first one times 2^rung, so that factorisations are few
     steps_on_rung: int = 0
-    crawling: int = 0
-    unresolved: int = 0
+    crawling: int = 0  # steps in a row that were too short ever to reach the end
+    unresolved: int = 0  # steps in a row over which no cubic followed the loads
     rejections: int = 0
     by_rows: int = 0  # steps still to take that end at noisy rows too
-    peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    peaks: list[float] = field(default_factory=lambda: [0.0, 0.0])  # of stress and displacement
 
 
 class Adaptive(Sdirk4):
@@ -62,8 +62,8 @@ class Adaptive(Sdirk4):
         self._first_step, self._tolerance, self._stops = first_step, tolerance, np.array(stops)
         self._control, self._trial = _Control(), space.new_level()
         self._extent = np.ptp(space.cells.bounds, axis=0).max()
-        self._survey = Survey(space.timeline, first_step, stops[-1])
-        self._noise = Noise(space, self._survey.peaks, tolerance, inertia=method.inertia)
+        self._loads = LoadSamples(space.timeline, first_step, stops[-1])
+        self._noise = Noise(space, self._loads.peaks, tolerance, inertia=method.inertia)
 
     @property
     def rejections(self) -> int:
@@ -82,11 +82,10 @@ class Adaptive(Sdirk4):
                 self._set_step(length)
             relaxation = self._relaxation_times(self.time, end, None)
             drive = self._attempt(self.time, end, passed, relaxation)
-            error = self._error(drive)
-            error /= self._tolerance
-            ideal = self._rung(length * min(max(0.9 * error**-0.25, 1 / 16), 4))
+            error = self._error(drive) / self._tolerance
+            ideal = self._rung_of(length * min(max(0.9 * error**-0.25, 1 / 16), 4))
             if error <= 1:
-                self._follow(length, ideal)
+                self._choose_next(length, ideal)
                 self._accept(end, relaxation)
                 return
             self._shorten(ideal, passed)
@@ -99,7 +98,7 @@ class Adaptive(Sdirk4):
         )
 
     def capture(self) -> tuple[dict[str, Any], storage.Part]:
-        """With the state of the step control. Collective."""
+        """The progress includes the state of the step control. Collective."""
         progress, part = super().capture()
         return progress | {"control": asdict(self._control)}, part
 
@@ -124,22 +123,23 @@ class Adaptive(Sdirk4):
             if may_pass and not len(timeline.breaks(time, end, noise=False)):
                 if self._noise.is_harmless(time, end, passed):
                     return length, end, passed
-                self._shorten(self._rung(length / 2), passed)
+                self._shorten(self._rung_of(length / 2), passed)
                 continue
             (length, end), passed = self._towards(stop, noise=True), passed[:0]
-            samples = self._survey.sample(time, end)
-            if self._survey.is_cubic(time, end, samples, max(10 * self._tolerance, 1e-8)):
+            samples = self._loads.sample(time, end)
+            if self._loads.is_cubic(time, end, samples, max(10 * self._tolerance, 1e-8)):
                 control.unresolved = 0
                 return length, end, passed
-            if length < 1e-9 * max(time, self._first_step):  # a jump that nothing announced
+            if length < 1e-9 * max(time, self._first_step):  # a jump that is not among the breaks
                 control.unresolved += 1
-                self._survey.require_jump(time, samples, control.unresolved, self._tolerance)
+                self._loads.require_jump(time, samples, control.unresolved, self._tolerance)
                 return length, end, passed
-            self._shorten(self._rung(length / 2), passed)
+            self._shorten(self._rung_of(length / 2), passed)
 
     def _shorten(self, rung: int, passed: Array) -> None:
-        """Steps over a few rows save less than their factorisations cost, if they often fail."""
+        """Go down to this rung, after a step that would have passed these rows of a table."""
         self._control.rung, self._control.steps_on_rung = rung, 0
+        # Steps over a few rows save less than their factorisations cost, if they often fail.
         if 0 < len(passed) < _FEW_ROWS:
             self._control.by_rows = _BY_ROWS
 
@@ -152,21 +152,20 @@ class Adaptive(Sdirk4):
         length = (target - time) / count if count <= _EVEN else length
         return length, target if count == 1 else time + length
 
-    def _rung(self, length: float) -> int:
+    def _rung_of(self, length: float) -> int:
         return math.floor(math.log2(length / self._first_step) + 1e-9)
 
-    def _follow(self, length: float, ideal: int) -> None:
+    def _choose_next(self, length: float, ideal: int) -> None:
         """Choose the next rung, after a step of this length was good."""
         control, end = self._control, self._stops[-1]
         own = length > self._first_step * 2.0**control.rung / 2
         control.crawling = control.crawling + 1 if own and length < 1e-8 * (end - self.time) else 0
         if control.crawling > _MOST_CRAWLING:
             control.crawling = 0
+            advice = ", or leave out the inertia if vibrations do not matter" * self._inertia
             raise ToleranceError(
                 f"the tolerance {self._tolerance:g} keeps the step near {length:.3g}, and the end "
-                f"is {(end - self.time) / length:.1e} such steps away; raise it"
-                + ", or leave out the inertia if vibrations do not matter"
-                * self._inertia
+                f"is {(end - self.time) / length:.1e} such steps away; raise it{advice}"
             )
         self.time_step, control.steps_on_rung = length, control.steps_on_rung + 1
         control.by_rows = max(control.by_rows - 1, 0)
@@ -186,10 +185,8 @@ class Adaptive(Sdirk4):
         control.peaks = np.where(peaks > 0, peaks, sizes).tolist()
         scales = np.maximum(sizes, _SMALL * np.array(control.peaks))
         # A stress below the round-off of a rigid motion is noise, and likewise a displacement.
-        stiffness = self._space.comm.allreduce(
-            self.stage.cells.stiffness.max(axis=(1, 2)).min(), min
-        )
-        per_length = stiffness / self._extent
+        softest = self.stage.cells.stiffness.max(axis=(1, 2)).min()
+        per_length = self._space.comm.allreduce(softest, min) / self._extent
         [moved] = self._norms(new.displacement - old.displacement)
         [stress] = self._norms(new.stress)
         if expansion := self._space.expansion:  # which leaves round-off in a free body at rest too
@@ -199,10 +196,8 @@ class Adaptive(Sdirk4):
         return max(float(relative.max()), _ROUND_OFF)
 
     def _sizes(self, level: Level) -> Array:
-        prestress = self._space.prestress
-        return self._norms(
-            level.stress - (prestress.values if prestress else 0), level.displacement
-        )
+        prestress = self._space.prestress.values if self._space.prestress else 0
+        return self._norms(level.stress - prestress, level.displacement)
 
     def _norms(self, *fields: Array) -> Array:
         space = self._space

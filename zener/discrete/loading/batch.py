@@ -27,7 +27,7 @@ _OPERATIONS: dict[type, Any] = {classes.Erf: np.vectorize(math.erf)} | {
 
 
 class Batch:
-    """Scalars, each with its symbol for time. Those that differ only in numbers go together."""
+    """Scalars, each with its symbol for time. Those of the same structure are evaluated at once."""
 
     def __init__(self, scalars: Sequence[tuple[Expr, Constant]]) -> None:
         families: dict[tuple, list[int]] = {}
@@ -56,12 +56,12 @@ class Batch:
         return values.reshape(shape)
 
     def table(self, times: Array) -> Array:
-        """All of them, with a row for each time."""
+        """All the scalars, with a row for each time."""
         return self(np.arange(len(self))[:, None], times).T
 
 
 def operands(node: Expr) -> Sequence[Expr]:
-    """With the argument of a table, which UFL does not see."""
+    """The operands of a node. That of a table is its argument, which UFL does not see."""
     return [node.argument] if isinstance(node, Lookup) else node.ufl_operands
 
 

@@ -20,10 +20,11 @@ _FROM_MOMENTS = np.linalg.inv(np.vstack([1 / (np.c_[:3] + np.arange(4) + 1), np.
 
 
 class Cubics:
-    """One for each of `count` owners, of which each has its own `breaks`.
+    """The cubics of `count` histories over one step. `owner` gives the history of each break.
 
-    Its coefficients, in the place in the step, are the sum of `shares` times the data at `times`,
-    over the samples that it is the `owner` of. `weights` give their mean.
+    Each history is sampled at Gauss points between its breaks, and at the end of the step. A
+    cubic's variable runs from 0 to 1 over the step, and its coefficients are the sum of `shares`
+    times the data at `times`, over the samples that its history owns. `weights` give the mean.
     """
 
     def __init__(

@@ -43,18 +43,18 @@ class Histories:
         self._switches = Switches([(parts, time) for parts in traces])
         self._pure = np.array([isinstance(f, Pure) for f in given])
         self.may_change = any(callable(f) and not isinstance(f, Pure) for f in given)
-        self._opaque = np.flatnonzero(
+        self._untraced = np.flatnonzero(
             [callable(f) and not parts for f, parts in zip(given, traces, strict=True)]
         )
         self._peak = 0.0
-        self._found: dict[tuple[float, float], tuple[Indices, Array]] = {}
+        self._last_breaks: dict[tuple[float, float], tuple[Indices, Array]] = {}
         self._fitted: tuple[Cubics | None, Array] = None, np.empty(0)
 
     def __len__(self) -> int:
         return len(self._all)
 
     def __call__(self, when: When) -> Array:
-        """A row for each source."""
+        """The strengths, with a row for each source."""
         if not isinstance(when, Fitted):
             return np.sum([w * self.table(np.array([t]))[0] for w, t in terms(when)], axis=0)
         if self._fitted[0] is not when.cubic:
@@ -62,7 +62,7 @@ class Histories:
         return when.place ** np.arange(4) @ self._fitted[1]
 
     def table(self, times: Array) -> Array:
-        """With an axis for the times, one for the sources and one for their components."""
+        """The strengths at these times: (times, sources, components)."""
         return self._grid(self._at, self._all, times).swapaxes(0, 1)
 
     def breaks(self, start: float, end: float, *, noise: bool = True) -> tuple[Indices, Array]:
@@ -70,22 +70,22 @@ class Histories:
         owners, times = self._switches.breaks(start, end, noise=noise)
         jumping, jumps = self._jumps(start + SAME_TIME * end, end - SAME_TIME * end)
         found = np.append(owners, jumping), np.append(times, jumps)
-        self._found = {(start, end): found} if noise else {}
+        self._last_breaks = {(start, end): found} if noise else {}
         return found
 
     def _fit(self, step: Cubics) -> Array:
-        """Many sources are each split at their own breaks, or the cost would be quadratic."""
+        """Each source's cubic. Many are each split at their own breaks, to keep the cost linear."""
         ends, breaks = (step.start, step.end), step.breaks
         if len(self) * len(breaks) <= _FEW:
             owner, breaks = np.repeat(self._all, len(breaks)), np.tile(breaks, len(self))
         else:
-            owner, breaks = self._found.get(ends) or self.breaks(*ends)
+            owner, breaks = self._last_breaks.get(ends) or self.breaks(*ends)
         own = Cubics(*ends, breaks, owner, len(self))
         values = self._at(own.owner, own.times)
         return summed(own.owner, own.shares.T[:, :, None] * values[:, None], len(self))
 
     def _at(self, which: Indices, times: Array) -> Array:
-        """These sources, each at its own time."""
+        """The strengths of these sources, each at its own time."""
         trusted = self._pure.copy()
         if len(which) > 3 * len(self) + _FEW:
             trusted[~trusted] = self._agree(np.flatnonzero(~trusted), times.min(), times.max())
@@ -98,6 +98,7 @@ class Histories:
         return values
 
     def _agree(self, which: Indices, start: float, end: float) -> Mask:
+        """Whether each of these functions equals its trace at a few times of this span."""
         probes = np.linspace(start, end, 2 + _FEW // (5 * len(self)))
         traces = self._grid(self._trace, which, probes)
         agree: Any = np.isfinite(traces).all(axis=(1, 2))
@@ -125,15 +126,15 @@ class Histories:
         return np.array(checked).reshape(-1, self._size)
 
     def _valid(self, values: Array) -> Mask:
-        """Whether each is finite, and if a moment, symmetric."""
+        """Whether each strength is finite, and symmetric if it is a moment."""
         flat = values.reshape(-1, self._size)
         turned = flat[:, np.arange(self._size).reshape(self._shape).T.ravel()]
         with np.errstate(invalid="ignore"):
             return np.abs(flat - turned).max(axis=1) <= 1e-6 * np.abs(flat).max(axis=1)
 
     def _jumps(self, start: float, end: float) -> tuple[Indices, Array]:
-        """Of functions with no trace: any jump that outweighs the rest of the change."""
-        if not len(which := self._opaque):
+        """Find by bisection any jump of an untraced function that outweighs its other changes."""
+        if not len(which := self._untraced):
             return which, np.empty(0)
         times = start + (end - start) * SAMPLES
         values = self._grid(self._call, which, times)

@@ -34,7 +34,7 @@ def terms(when: When) -> Sequence[tuple[float, float]]:
 
 
 def number(expression: Expr) -> float:
-    """Of a scalar that is the same everywhere; NaN where Python's arithmetic gives up."""
+    """The value of a scalar that is the same everywhere, or NaN if Python's arithmetic fails."""
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             return float(expression.evaluate((), {}, (), {}))
@@ -72,15 +72,15 @@ class Load:
         self._lookups = [c for c in constants if isinstance(c, Lookup)]
         self._assignable = [c for c in constants if not isinstance(c, Lookup | Fixed)]
         self.separated = separate(form, time)
-        self._cuts: dict[bool, CutLoad] = {}  # by whether it is for the separated form
+        self._cut = self._cut_of_terms = None
         if source and (cover or switches(source[1])):
             term, value = source
-            self._cuts[False] = CutLoad(term, value, cover)
+            self._cut = CutLoad(term, value, cover)
             if self.separated is not None:
-                self._cuts[True] = CutLoad(term, self.separated.weighted(value), cover)
+                self._cut_of_terms = CutLoad(term, self.separated.weighted(value), cover)
         if self.separated is not None:
             constants = extract_firedrake_constants(self.separated.form)
-            self._of_terms = [c for c in constants if c is not self.separated.weights]
+            self._constants_of_terms = [c for c in constants if c is not self.separated.weights]
             self._assemble_terms(self.separated)
 
     def __call__(self, when: When) -> Array:
@@ -88,7 +88,8 @@ class Load:
         amplitudes = sum(weight * self._amplitudes(time) for weight, time in terms(when))
         if self.separated is None or not np.isfinite(amplitudes).all():
             return reduce(np.add, (weight * self._assemble_at(t) for weight, t in terms(when)))
-        if self._comm.allreduce(self._state(self._of_terms) != self._assembled_with, MPI.LOR):
+        changed = self._state(self._constants_of_terms) != self._assembled_with
+        if self._comm.allreduce(changed, MPI.LOR):
             self._assemble_terms(self.separated)
         np.dot(amplitudes, self._terms, out=self._values.reshape(-1))
         return self._values
@@ -98,19 +99,12 @@ class Load:
         """Whether a part of it is known not to vary in time. Collective."""
         return bool(self.separated and self._comm.allreduce(int(self._terms[0].any())))
 
-    @property
-    def cost(self) -> int:
-        """About how many formulas take as long to evaluate as `signals` does."""
-        return 1 + len(self.separated.amplitudes) if self.separated else 16
-
     def inputs(self) -> list[object]:
         """What changes when a user assigns to a constant or a function of the form."""
         return self._state(self._assignable)
 
     def signals(self, time: float) -> Array:
-        """A few numbers that vary in time as the load does, the same on all ranks. Collective."""
-        if self.separated is not None:
-            return self._amplitudes(time)[1:]
+        """For a load that does not separate: two numbers that vary as it does. Collective."""
         values = self._assemble_at(time)
         size = self._comm.allreduce((values**2).sum())
         if self._shape is None and size:
@@ -120,28 +114,28 @@ class Load:
         return np.array([size, overlap])
 
     def _amplitudes(self, time: float) -> Array:
-        """NaN also where Python's arithmetic gives up but C's may not, as in 1 / exp(1000)."""
+        """Each term's factor, or NaN where Python fails but C may not, as in 1 / exp(1000)."""
         self.time.assign(time)
         return np.array([1.0, *map(number, self.separated.amplitudes if self.separated else ())])
 
     def _assemble_at(self, time: float) -> Array:
         self.time.assign(time)
         self._assembler = self._assembler or get_assembler(self.form)
-        values = self._assemble(self._assembler, self._cuts.get(False))
+        values = self._assemble(self._assembler, self._cut)
         self._require_finite(values, f" at t = {time:.6g}")
         return values
 
     def _assemble_terms(self, separated: Separated) -> None:
         assembler, weights = get_assembler(separated.form), separated.weights
         weights.assign(np.zeros(weights.ufl_shape))
-        parts = [self._assemble(assembler, self._cuts.get(True))]
+        parts = [self._assemble(assembler, self._cut_of_terms)]
         for unit in np.eye(len(separated.amplitudes), *weights.ufl_shape):
             weights.assign(_LARGE * unit)
-            parts.append((self._assemble(assembler, self._cuts.get(True)) - parts[0]) / _LARGE)
+            parts.append((self._assemble(assembler, self._cut_of_terms) - parts[0]) / _LARGE)
         self._values = np.empty_like(parts[0], order="C")
         self._terms = np.array([part.reshape(-1) for part in parts])
         self._require_finite(self._terms, "")
-        self._assembled_with = self._state(self._of_terms)
+        self._assembled_with = self._state(self._constants_of_terms)
 
     def _state(self, constants: Sequence[Constant]) -> list[object]:
         """The versions of the form's functions, and the values of these constants."""

@@ -1,4 +1,4 @@
-"""Read a point from the cells around it.
+"""Evaluate a field at a point from the cells around it.
 
 The displacement is one degree below the stress, but its moments are far more accurate than its
 values. So we look for a w in U_h, on cells near the point, with (w, p) = p(point) for polynomials
@@ -64,10 +64,8 @@ def patch_weights(
     count = nearby.touches.sum()
 
     material = medium.material[medium.group]
-    weights, left = (
-        np.zeros((len(vertices), rows, mode_count(d, degree - 1))),
-        nearby.touches.copy(),
-    )
+    weights = np.zeros((len(vertices), rows, mode_count(d, degree - 1)))
+    left = nearby.touches.copy()
     while left.any():
         seed = np.flatnonzero(left)[0]
         alike = _connected(nearby.vertices, _alike(nearby.properties, seed), seed)

@@ -10,24 +10,24 @@ from zener.errors import ToleranceError
 
 Rule = tuple[Array, Array]  # the places in a step at which a scheme takes the data, and the weights
 
-_MOST_BREAKS, _MOST_STEPS = 500, 12  # that are looked at
+_MOST_BREAKS, _MOST_STEPS = 500, 12  # that `first_missed` examines
 _HIDDEN = 0.45  # of a load's peak, the most by which it may stray from what a step's ends suggest
 _MISSED = 0.02  # of a load's peak, the most by which a rule may miss its mean over a step
 _EARLY = 0.1  # of the first step: a load may have come on by then with no break
 _MOST_JUMPS = 20  # steps in a row that no shortening fits to the data
-_INSIDE = 1e-7
-_SURVEYED = 24, 1000  # the fewest and the most times; data that cost more are given fewer
+_MARGIN = 1e-7  # of a step, by which a sample keeps away from a break or an end
+_SAMPLES = 24, 1000  # the fewest and the most in a run; costly loads get fewer
 
 _NODES = np.cos(np.pi * np.array([0.01, 0.9, 2.1, 2.9, 4.2, 5, 6.1, 6.9, 8.2, 9.1, 9.99]) / 10)
 _CUBIC = np.linalg.pinv(chebvander(_NODES, 3))
 
 
-class Survey:
-    """The data all through a run, so that no adaptive step passes over a pulse. Collective."""
+class LoadSamples:
+    """The loads, sampled over a whole run so that no adaptive step misses a pulse. Collective."""
 
     def __init__(self, timeline: Timeline, first_step: float, end: float) -> None:
         self._timeline, breaks = timeline, timeline.breaks(0.0, end)
-        count = int(np.clip(4 * _SURVEYED[1] / max(timeline.cost, 1), *_SURVEYED))
+        count = int(np.clip(4 * _SAMPLES[1] / max(timeline.cost, 1), *_SAMPLES))
         times = [
             np.zeros(1),
             np.geomspace(first_step, end, 40),
@@ -43,7 +43,7 @@ class Survey:
         return self._timeline.signals(start + (end - start) * (_NODES + 1) / 2)
 
     def is_cubic(self, start: float, end: float, samples: Array, tolerance: float) -> bool:
-        """Whether the samples of a step, and the survey inside it, are near one cubic."""
+        """Whether a step's own `samples`, and the run's samples inside it, lie near one cubic."""
         places = 2 * (self._times - start) / (end - start) - 1
         inside = np.abs(places) < _NODES[0]
         fitted = chebvander(np.append(_NODES, places[inside]), 3) @ _CUBIC @ samples
@@ -70,26 +70,27 @@ def first_missed(
     most = int(np.clip(100 * _MOST_BREAKS / max(timeline.cost, 1), 2 * _MOST_STEPS, _MOST_BREAKS))
     known = timeline.breaks(0.0, steps * time_step)[:most]
     # Steps all through the run, and those beside the first breaks, where a burst would be.
-    beside = known[: _MOST_STEPS // 2] / time_step + np.array([[-1], [0], [1]]) + _INSIDE
+    beside = known[: _MOST_STEPS // 2] / time_step + np.array([[-1], [0], [1]]) + _MARGIN
     chosen = np.unique(np.append(steps * _scattered(_MOST_STEPS), beside).clip(0, steps - 1) // 1)
     found = [timeline.breaks(start * time_step, (start + 1) * time_step) for start in chosen]
     breaks = np.unique(np.concatenate([known, *found]))[:most] / time_step
     whole = timeline.signals(time_step * np.append(np.linspace(0, steps, 20), breaks[:20]))[None]
     smooth = chosen[[not len(inside) for inside in found]]
-    breaks = np.append(breaks[np.abs(breaks - np.rint(breaks)) > 10 * _INSIDE], _EARLY)
+    breaks = np.append(breaks[np.abs(breaks - np.rint(breaks)) > 10 * _MARGIN], _EARLY)
 
     def signals(places: Array) -> Array:
         return timeline.signals(time_step * places.ravel()).reshape(*places.shape, whole.shape[-1])
 
     starts = np.floor(breaks)
     around = signals(
-        np.array([starts + _INSIDE, breaks - _INSIDE, breaks + _INSIDE, starts + 1 - _INSIDE])
+        np.array([starts + _MARGIN, breaks - _MARGIN, breaks + _MARGIN, starts + 1 - _MARGIN])
     )
     nodes, weights = leggauss(6)
-    places = np.append(rule[0].clip(_INSIDE, 1 - _INSIDE), (nodes + 1) / 2)
+    places = np.append(rule[0].clip(_MARGIN, 1 - _MARGIN), (nodes + 1) / 2)
     within = signals(places[:, None] + smooth)
     peaks = np.max([np.abs(s).max(axis=(0, 1), initial=0) for s in (around, within, whole)], axis=0)
 
+    # At a break, the loads must be near what the two ends of its step suggest.
     first, inside, last = around[0], around[1:3], around[3]
     if long_steps:
         expected = first + (breaks - starts)[:, None] * (last - first)
@@ -99,6 +100,7 @@ def first_missed(
     if hidden.any():
         return time_step * float(breaks[hidden][0])
 
+    # In a step with no break, the scheme's rule must agree with Gauss's rule of six points.
     errors = np.abs(np.tensordot(np.append(rule[1], -weights / 2), within, 1))
     # A single step can be forgiven a smooth ramp, as it is one with corners.
     missed = (errors > _MISSED * peaks).any(axis=1)

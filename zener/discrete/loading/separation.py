@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from firedrake import Constant
 from ufl import Form, classes
+from ufl.algorithms.map_integrands import map_integrand_dags
+from ufl.algorithms.replace import Replacer
 from ufl.core.expr import Expr
-from ufl.corealg.multifunction import MultiFunction
 from ufl.corealg.traversal import unique_post_traversal
 
 from zener.model.tables import Lookup
@@ -31,7 +32,7 @@ class Separated:
 
     def weighted(self, part: Expr) -> Expr:
         """A part of the original form, with the weights in place of the amplitudes."""
-        return _replace(part, {a: self.weights[i] for i, a in enumerate(self.amplitudes)})
+        return _weighted(part, self.amplitudes, self.weights)
 
 
 def separate(form: Form, time: Constant) -> Separated | None:
@@ -44,11 +45,12 @@ def separate(form: Form, time: Constant) -> Separated | None:
         amplitudes |= found
     # One vector, because UFL sorts scalar constants by their values and would compile anew.
     weights = Constant(np.zeros(len(amplitudes) + 1))
-    replacements = {amplitude: weights[i] for i, amplitude in enumerate(amplitudes)}
-    integrals = [
-        i.reconstruct(integrand=_replace(i.integrand(), replacements)) for i in form.integrals()
-    ]
-    return Separated(Form(integrals), weights, list(amplitudes))
+    return Separated(_weighted(form, [*amplitudes], weights), weights, [*amplitudes])
+
+
+def _weighted(part: Form | Expr, amplitudes: list[Expr], weights: Constant) -> Form | Expr:
+    """`ufl.replace` would first rewrite the expression, and then not find the amplitudes."""
+    return map_integrand_dags(Replacer({a: weights[i] for i, a in enumerate(amplitudes)}), part)
 
 
 def _analyse(root: Expr, time: Constant) -> tuple[float, dict[Expr, None]]:
@@ -69,15 +71,6 @@ def _analyse(root: Expr, time: Constant) -> tuple[float, dict[Expr, None]]:
         else:
             found[node] = {amplitude: None for operand in operands for amplitude in found[operand]}
     return degree[root], found[root]
-
-
-def _replace(root: Expr, replacements: dict[Expr, Expr]) -> Expr:
-    new = dict(replacements)
-    for node in unique_post_traversal(root):
-        if node not in new:
-            operands = [new[operand] for operand in node.ufl_operands]
-            new[node] = MultiFunction.reuse_if_untouched(None, node, *operands)
-    return new[root]
 
 
 def _is_plain_scalar(expression: Expr) -> bool:

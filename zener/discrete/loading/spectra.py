@@ -29,7 +29,7 @@ _SOURCES_SAMPLED = 4
 def choose_shift(problem: Problem, crossing: float) -> tuple[float, bool]:
     """The largest α that lets the loads' waves out of a layer that they cross in this time.
 
-    With it comes whether the loads are too slow for any.
+    It also returns whether the loads are too slow for every α in `SHIFTS`.
     """
     shifts = np.array(SHIFTS) / crossing
     worst = np.zeros(len(shifts))
@@ -86,7 +86,7 @@ def histories(problem: Problem) -> Iterator[tuple[Any, Callable]]:
 
 
 def sampled(history: Callable, times: Array) -> Array:
-    """A row for each time, of zeros from where the history fails, as it may after the run's end."""
+    """A history's values by time. They are zero once it fails, as it may after the run's end."""
     rows: list[Array] = []
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
         for time in times.tolist():

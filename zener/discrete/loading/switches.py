@@ -74,14 +74,14 @@ class Switches:
 
 
 def _between(first: Indices, last: Indices) -> tuple[Indices, Indices]:
-    """Each whole number from the less of a pair up to the greater, after the number of its pair."""
+    """All the whole numbers in the range of each pair, as the pair's index and the number."""
     counts = np.abs(last - first)
     row = np.repeat(np.arange(len(counts)), counts)
     return row, np.arange(len(row)) + (np.maximum(first, last) - counts.cumsum())[row]
 
 
 def _switches(root: Expr, time: Constant) -> Iterator[tuple[Expr, Table | None, float]]:
-    """Each argument, with its table if it has one, and its degree in time."""
+    """Each argument that can cause a break, its table if it has one, and its degree in time."""
     degree = _degrees(time)
     for node in unique_pre_traversal(root):
         arguments, table = [], None

@@ -11,11 +11,13 @@ from zener.discrete.loading.histories import Histories
 from zener.discrete.loading.loads import Load
 from zener.discrete.loading.switches import SAME_TIME, Switches
 
+_ASSEMBLY = 15  # about how many more formulas take as long as the assembly of a load
+
 
 class Timeline:
     """A break is a time at which the data jump or bend, or a pulse or a front has its centre.
 
-    They are `separable` if each load is a sum of terms T(t) F(x), whose T are then the signals.
+    The data are `separable` if each load is a sum of terms T(t) F(x). The T are then the `signals`.
     """
 
     def __init__(self, loads: Sequence[Load], histories: Sequence[Histories]) -> None:
@@ -30,14 +32,14 @@ class Timeline:
     @property
     def cost(self) -> int:
         """About how many formulas take as long to evaluate as `signals` does for one time."""
-        return sum(load.cost for load in self._loads) + sum(map(len, self._histories))
+        loads = len(self._loads) + len(self._amplitudes) + _ASSEMBLY * len(self._assembled)
+        return loads + sum(map(len, self._histories))
 
     @property
     def assignable(self) -> bool:
         """Whether a caller could change the data between steps."""
-        return any(load.inputs() for load in self._loads) or any(
-            each.may_change for each in self._histories
-        )
+        sources_may_change = any(each.may_change for each in self._histories)
+        return sources_may_change or any(load.inputs() for load in self._loads)
 
     @property
     def varies(self) -> bool:
@@ -47,7 +49,7 @@ class Timeline:
         return bool(np.ptp(self.signals(np.r_[0, np.geomspace(1e-9, 1e9, 40)]), axis=0).any())
 
     def breaks(self, start: float, end: float, *, noise: bool = True) -> Array:
-        """Those strictly between two times, in order; without the `noise` of tables if need be."""
+        """The breaks strictly between two times, in order. `noise` includes tables' noisy rows."""
         parts: list[Switches | Histories] = [self._switches, *self._histories]
         times = np.unique(np.concatenate([p.breaks(start, end, noise=noise)[1] for p in parts]))
         times = times[(times > start * (1 + SAME_TIME)) & (times < end - SAME_TIME * end)]
@@ -61,6 +63,6 @@ class Timeline:
         return np.nan_to_num(np.hstack(columns), posinf=0, neginf=0)
 
     def thin(self, cubic: Cubics) -> None:
-        """Let the loads take this cubic from a few of its times, however many breaks it has."""
+        """If the loads separate, keep only the few samples of this cubic that they need."""
         if self.separable:
             cubic.thin(self._amplitudes.table(cubic.times))
