@@ -74,6 +74,7 @@ def _lasting(history: Callable, across: float, end: float) -> tuple[bool, bool]:
 
 
 def _moves_as_one(cause: Any) -> bool:
+    """Whether it is a support whose displacement is the same everywhere."""
     if not isinstance(cause, Displacement):
         return False
     value = at_time(describe(cause), cause.value, symbolic_time())

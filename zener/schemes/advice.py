@@ -45,7 +45,7 @@ def warn_of_ringing(space: Discretisation, scheme: str, time_step: float, inerti
 
 
 def slowest_period(space: Discretisation, time_step: float) -> float:
-    """That of a shear wave between the supports and the place that is farthest from them.
+    """The period of a shear wave between the supports and the place farthest from them.
 
     The stiffness is that which a step meets, and materials count as springs in series.
     """
@@ -56,10 +56,8 @@ def slowest_period(space: Discretisation, time_step: float) -> float:
     sums = np.array([np.ones(cells.count), space.density, 1 / shear[medium.group]]) @ cells.volumes
     volume, mass, compliance = space.comm.allreduce(sums)
 
-    supports, reach = (
-        boundary.supports,
-        np.full(space.dimension, np.ptp(cells.bounds, axis=0).max() / 2),
-    )
+    supports = boundary.supports
+    reach = np.full(space.dimension, np.ptp(cells.bounds, axis=0).max() / 2)
     held = np.einsum("fii->fi", supports.held).reshape(-1, *boundary.shape[1:]).mean(axis=1) > 0.4
     places = boundary.positions[supports.facets].mean(axis=1)
     held, places = map(np.concatenate, zip(*space.comm.allgather((held, places)), strict=True))
@@ -99,7 +97,7 @@ class RingingWatch:
 
 
 def watch_layer(space: Discretisation, energy: Energy) -> None:
-    """Warn if the solid has gained energy from what should only take it."""
+    """Warn if the matched layer has given the solid energy, when it should only absorb it."""
     round_off = 1e-20 * space.prestress.energy if space.prestress else 0
     if energy.dissipated < -0.2 * (energy.kinetic + energy.stored) - round_off:
         warnings.warn(
@@ -146,7 +144,7 @@ def _warn_of_round_off(space: Discretisation, end_time: float) -> None:
 
 
 def check_temperature(space: Discretisation, end_time: float, scheme: str | None) -> None:
-    """Find the relaxation times that the run meets, and refuse a scheme that cannot. Collective."""
+    """Find the run's relaxation times, and refuse Newmark's scheme if they vary. Collective."""
     if space.shifts:
         space.shifts.look_ahead(end_time, space.timeline.breaks(0.0, end_time))
     if scheme == "newmark" and space.shifts and space.shifts.changes:
@@ -181,12 +179,10 @@ def _lasting_load(space: Discretisation, end_time: float) -> str | None:
     if not (space.boundary.loads or space.body_force or space.sources.histories or space.prestress):
         return None
     late = (end_time * np.array([0.67, 0.74, 0.83, 0.89, 0.95, 1])).tolist()
-    everywhen = np.linspace(0, end_time, 50)
-    peaks = np.abs(space.timeline.signals(everywhen)).max(axis=0)
+    peaks = np.abs(space.timeline.signals(np.linspace(0, end_time, 50))).max(axis=0)
     signals = space.timeline.signals(np.array(late))
-    lasts = (np.abs(np.sign(signals).sum(axis=0)) == len(late)) & (
-        np.abs(signals).min(axis=0) > 0.05 * peaks
-    )
+    keeps_sign = np.abs(np.sign(signals).sum(axis=0)) == len(late)
+    lasts = keeps_sign & (np.abs(signals).min(axis=0) > 0.05 * peaks)
     constant = space.prestress or any(load.has_constant_part for load in space.loads)
     if not (constant or lasts.any()):
         return None
@@ -201,12 +197,9 @@ def _lasting_load(space: Discretisation, end_time: float) -> str | None:
         return f"the loads leave {motions.describe(free[-1], piece)} that no support takes"
     if space.body_force and space.body_force.has_constant_part:
         weight = space.body_force(end_time)[:, 0]
-        left, prestress = weight, space.prestress
-        if prestress:
-            left = weight + space.operators.divergence(prestress.values)[:, 0]
-        sizes = [
-            np.abs(space.comm.allreduce(space.cells.volumes @ f)).sum() for f in (left, weight)
-        ]
-        if sizes[0] > 0.01 * sizes[1] > 0:
+        borne = space.operators.divergence(space.prestress.values)[:, 0] if space.prestress else 0
+        totals = (space.comm.allreduce(space.cells.volumes @ f) for f in (weight + borne, weight))
+        unbalanced, whole = (np.abs(total).sum() for total in totals)
+        if unbalanced > 0.01 * whole > 0:
             return "the body force lasts"
     return None

@@ -12,8 +12,9 @@ from zener.discrete.level import Level
 from zener.schemes import tableau
 from zener.schemes.sudden import shortest_relaxation
 
+# The last is the part of `numerical` that comes from steps under a varying load, and is an error.
 _TOTALS = ("dissipated", "work", "numerical", "doubt")
-_DOUBTFUL = 0.02  # of the dissipation
+_INACCURATE = 0.02  # of the dissipation, from which that error is worth a warning
 
 
 @dataclass(frozen=True)
@@ -46,28 +47,29 @@ class DampedEnergy(Energy):
 
 
 class EnergyAccount:
-    """Follows a run, outside any matched layer. No term is computed as a remainder."""
+    """Sums the energies of a run outside any matched layer. No term is found as a remainder."""
 
     def __init__(self, space: Discretisation, level: Level, inertia: bool) -> None:
         self._space, self._inertia, self._solid = space, inertia, ~space.layer.inside
         self._vector, boundary = space.zeros(space.vectors), space.boundary
         self._counted = self._solid[boundary.cell, None, None]
-        self._lasting = boundary.traction_of(space.prestress.values) if space.prestress else 0.0
+        prestress = space.prestress
+        self._prestress_traction = boundary.traction_of(prestress.values) if prestress else 0.0
         self._shortest, self._varying_steps = shortest_relaxation(space), 0
-        self._thermal = 0.0  # the size of the thermal strain's energy, for its round-off
+        self._thermal_size = 0.0  # the size of the thermal strain's energy, for its round-off
         self.restart(level, {})
 
     def restart(self, level: Level, totals: Mapping[str, float]) -> None:
         """Go on from this level and these totals."""
         first = self._space.comm.rank == 0
-        self._dissipated, self._work, self._numerical, self._doubt = (
+        self._dissipated, self._work, self._numerical, self._spurious = (
             first * totals.get(k, 0.0) for k in _TOTALS
         )
         self._stored = self._products([level])[..., -1, -1].sum() / 2
 
     def totals(self) -> dict[str, float]:
-        """What `restart` takes. Collective."""
-        local = np.array([self._dissipated, self._work, self._numerical, self._doubt])
+        """The sums over all ranks, which `restart` takes. Collective."""
+        local = np.array([self._dissipated, self._work, self._numerical, self._spurious])
         return dict(zip(_TOTALS, self._space.comm.allreduce(local).tolist(), strict=True))
 
     def balance(self, level: Level, kind: type[Energy] = Energy) -> Energy:
@@ -77,13 +79,13 @@ class EnergyAccount:
         return kind(*self._space.comm.allreduce(local).tolist()[: len(fields(kind))])
 
     def warn_if_inaccurate(self) -> None:
-        """If the scheme's part, in steps under a varying load, is not small. Collective."""
+        """Warn if the scheme's own error under a varying load distorts the loss. Collective."""
         totals, prestress = self.totals(), self._space.prestress
         size = self._space.comm.allreduce(self._stored) + abs(totals["work"])
         round_off = 1e-9 * size + (1e-20 * prestress.energy if prestress else 0)
-        round_off += 1e-12 * self._space.comm.allreduce(self._thermal)
-        doubt, lost = abs(totals["doubt"]), totals["dissipated"] - totals["doubt"]
-        if self._shortest < np.inf and doubt > max(_DOUBTFUL * abs(lost), round_off):
+        round_off += 1e-12 * self._space.comm.allreduce(self._thermal_size)
+        spurious, lost = abs(totals["doubt"]), totals["dissipated"] - totals["doubt"]
+        if self._shortest < np.inf and spurious > max(_INACCURATE * abs(lost), round_off):
             added, lost = self._space.problem.extent * np.array([totals["doubt"], lost])
             warnings.warn(
                 f"the steps are too long for the dissipation: the scheme's own error adds "
@@ -93,13 +95,13 @@ class EnergyAccount:
             )
 
     def add_instant(self, level: Level) -> None:
-        """An instantaneous response, in which the springs keep all the work."""
+        """Count an instantaneous response, in which the springs keep all the work."""
         before = self._stored - self._work
         self.restart(level, {})
         self._work = self._stored - before
 
     def add_trapezoidal(self, old: Level, new: Level, loss: Array, gain: Array) -> None:
-        """A step over which each arm went to (1 - loss) ζ + gain E de."""
+        """Count a step over which each arm went to (1 - loss) ζ + gain E de."""
         products = self._products([old, new])
         self._stored = products[..., 1, 1].sum() / 2
         before, across, after = (products[1:, :, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
@@ -116,7 +118,7 @@ class EnergyAccount:
     def add_stages(
         self, old: Level, stages: Sequence[Level], time_step: float, times: Sequence[Array]
     ) -> None:
-        """A step of the damped scheme, with the relaxation `times` of each stage.
+        """Count a step of the damped scheme, with the relaxation `times` of each stage.
 
         Its own quadrature gives the work and the losses.
         """
@@ -126,9 +128,8 @@ class EnergyAccount:
         squares = np.einsum("agii->agi", products[1:, :, 1:, 1:])
         self._dissipated += time_step * (squares / np.stack(times, axis=-1) @ tableau.B).sum()
 
-        on_facets = np.array(
-            [level.facet_displacement - old.facet_displacement for level in levels]
-        )
+        on_facets = np.array([level.facet_displacement for level in levels])
+        on_facets -= old.facet_displacement
         for level, weight, rate in zip(stages, tableau.B, tableau.RATES, strict=True):
             moved = combine(self._vector, (time_step, level.velocity))
             self._add_work(level, moved, np.tensordot(rate, on_facets, 1), weight)
@@ -143,7 +144,8 @@ class EnergyAccount:
         excess = self._excess_work(levels, time_step, thermal)
         all_excess, all_damped = self._space.comm.allreduce(np.array([excess, damped])).tolist()
         if self._inertia and all_excess:
-            # A reaction then holds the stages' rough accelerations, so it may only cancel an error.
+            # The reactions then include the stages' inaccurate accelerations, so the correction is
+            # trusted only as far as it reduces what the scheme damps.
             excess *= min(max(all_damped / all_excess, 0), 1)
         self._work -= excess
         self._numerical += damped - excess
@@ -152,7 +154,7 @@ class EnergyAccount:
         # it and the displacement, it is an error.
         varying = abs(all_excess) > 0.01 * abs(all_damped)
         self._varying_steps = self._varying_steps + 1 if varying else 0
-        self._doubt += (damped - excess) * (self._varying_steps > 2)
+        self._spurious += (damped - excess) * (self._varying_steps > 2)
 
     def _excess_work(self, levels: Sequence[Level], time_step: float, thermal: Array) -> float:
         """By how much the rule for ∫ F du exceeds its mean with that for F u - ∫ u dF. Collective.
@@ -169,9 +171,8 @@ class EnergyAccount:
             moved = np.array([level.facet_displacement for level in levels])
             weighted = np.tensordot(tableau.DAMPING, moved - moved[0], 1)
             excess += float(np.vdot(tractions - tractions[0], weighted))
-        if (space.body_force or space.problem.point_forces) and (
-            resolved or not self._jumps(forces)
-        ):
+        forced = space.body_force or space.problem.point_forces
+        if forced and (resolved or not self._jumps(forces)):
             for weights, force in zip(tableau.DAMPING, forces, strict=True):
                 terms = zip(weights.tolist(), (level.displacement for level in levels), strict=True)
                 excess += self._product(force, combine(self._vector, *terms))
@@ -187,10 +188,11 @@ class EnergyAccount:
         return at_once > 9 * max(afterwards)
 
     def _add_work(self, level: Level, moved: Array, facets_moved: Array, weight: float) -> None:
-        """That of the loads of `level` over these motions, and what leaves by the boundary."""
+        """Add the work of a level's loads over these motions, and what the boundary absorbs."""
         facets_moved = weight * self._counted * facets_moved
         load = self._space.boundary.foundation.load(level)
-        leaving = ((load - self._lasting) * facets_moved)[self._space.boundary.radiating].sum()
+        radiating = self._space.boundary.radiating
+        leaving = ((load - self._prestress_traction) * facets_moved)[radiating].sum()
         self._dissipated -= leaving
         self._work += np.vdot(load, facets_moved) - leaving
         self._work += weight * self._product(level.force, moved)
@@ -202,14 +204,14 @@ class EnergyAccount:
             self._work += (new.prestress_work - old.prestress_work)[self._solid].sum()
 
     def _thermal_works(self, levels: Sequence[Level]) -> Array:
-        """That of each level's stress, over the change of the thermal strain up to each level."""
+        """The work of each level's stress on the change of thermal strain up to each level."""
         if not (expansion := self._space.expansion):
             return np.zeros((len(levels), len(levels)))
-        self._thermal = max(self._thermal, expansion.energy(levels[-1]))
+        self._thermal_size = max(self._thermal_size, expansion.energy(levels[-1]))
         return expansion.works(levels, self._solid)
 
     def _products(self, levels: Sequence[Level]) -> Array:
-        """Those of the springs. A bed and a foundation count with the relaxed one."""
+        """`Operators.stress_products`, with any bed or foundation added to the relaxed spring."""
         operators = self._space.operators
         products = operators.stress_products(levels, self._solid, rates=False)
         if (expansion := self._space.expansion) and expansion.held:

@@ -18,8 +18,10 @@ _VIBRATIONS = 32  # that are tried, at most a radian in a step apart
 
 
 class Noise:
-    """The cubic has the last value of the data, which is all that a spring feels. The rest of the
-    misfit acts through what the solid remembers: its arms, and with inertia its vibrations.
+    """Estimates how much the solid's response changes if a cubic replaces noisy data over a step.
+
+    The cubic has the last value of the data, and a spring depends on nothing else. The misfit
+    before that acts only through the solid's memory: its arms, and with inertia its vibrations.
     """
 
     def __init__(
@@ -34,16 +36,17 @@ class Noise:
         # Creep is slower than relaxation, by up to the ratio of the moduli.
         slower = range(1 + math.ceil(math.log2(gain)))
         self._rates = 0.5 ** np.unique([octave + more for octave in octaves for more in slower])
-        self._highest = 0.0  # about the highest angular frequency of the mesh
+        self._highest_frequency = 0.0  # roughly that of the mesh, as an angular frequency
         if inertia:
             slope = comm.allreduce(np.linalg.norm(space.cells.gradients, axis=2).max(), max)
             wavenumber = (space.degree + 1) * (space.degree + 2) * slope
-            self._highest = wavenumber * fastest_speed(space.problem, unrelaxed, medium.density)
+            speed = fastest_speed(space.problem, unrelaxed, medium.density)
+            self._highest_frequency = wavenumber * speed
             gain *= wavenumber * np.ptp(space.cells.bounds, axis=0).max()
         # Noise in a support or a temperature meets the unrelaxed stiffness, and sends out the
         # shortest waves.
         strains = space.expansion or any(map(_moves, space.problem.boundaries))
-        self._felt = tolerance / (gain if strains else 1)
+        self._allowed = tolerance / (gain if strains else 1)
 
     def is_harmless(self, start: float, end: float, breaks: Array) -> bool:
         """Whether the solid cannot tell the data of this step from their cubic. Collective."""
@@ -58,18 +61,18 @@ class Noise:
         if (np.abs(misfit) > 10 * (scatter + self._tolerance * peaks)).any():
             return False
 
-        turns = self._highest * (end - start)
-        rates = np.append(
-            self._rates * (end - start), 1j * np.linspace(turns, 0, _VIBRATIONS, False)
-        )
+        turns = self._highest_frequency * (end - start)
+        vibrations = 1j * np.linspace(turns, 0, _VIBRATIONS, endpoint=False)
+        rates = np.append(self._rates * (end - start), vibrations)
         rates = rates[rates != 0, None]
         # What is faster than the rows lags behind the last of them, by less as it is faster.
         shares = np.minimum(1, len(breaks) / np.abs(rates))
         memory = shares**2 * rates * np.exp(shares * rates * (places - 1)) * cubic.weights
-        felt = np.abs(memory @ misfit).max(axis=0, initial=0)
+        response = np.abs(memory @ misfit).max(axis=0, initial=0)
         if turns > _VIBRATIONS:
-            felt = np.sqrt(cubic.weights @ misfit**2)
-        return bool((felt <= self._felt * (peaks if turns else sizes.clip(_SMALL * peaks))).all())
+            response = np.sqrt(cubic.weights @ misfit**2)
+        scales = peaks if turns else sizes.clip(_SMALL * peaks)
+        return bool((response <= self._allowed * scales).all())
 
 
 def _moves(condition: object) -> bool:

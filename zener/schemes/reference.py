@@ -94,6 +94,7 @@ class ReferenceScheme:
         return level
 
     def _lift(self, time: float) -> None:
+        """Set the newest lifting to the interface stress at this time."""
         if self._lifts:
             space, name = self._space, "interface_stress"
             given = at_time(name, space.problem.interface_stress, self._time)

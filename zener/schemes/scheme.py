@@ -19,7 +19,7 @@ Progress = Mapping[str, Any]  # the numbers that all ranks share
 
 
 class Scheme(ABC):
-    """`levels` holds what the next step starts from, the newest last."""
+    """A time scheme. `levels` holds the `depth` levels that a step starts from, the newest last."""
 
     depth = 1
 
@@ -77,7 +77,7 @@ class Scheme(ABC):
         storage.restore(self._space, self.levels, parts)
         if self._space.heating:
             self._space.heating.forget()
-        # A layer's memory holds for one shift. A checkpoint that names none has the highest.
+        # A layer's memory is valid for only one α. A checkpoint that names none used the highest.
         layer = self._space.layer
         if (shift := progress.get("layer_shift", layer.highest_shift)) != layer.shift:
             layer.shift = shift
@@ -97,7 +97,7 @@ class Scheme(ABC):
         return Drive(force, displacement, boundary.traction(when), rise)
 
     def _follow_temperature(self, end: float) -> None:
-        """A new value that the caller has given it is reached at this time."""
+        """If the caller has assigned a new temperature, ramp to it by the time `end`."""
         if self._space.heating:
             self._space.heating.follow(self.level, self.time, end)
 
@@ -113,7 +113,7 @@ class Scheme(ABC):
                 self._account.add_instant(level)
 
     def _respond_at_once(self, level: Level) -> None:
-        """The loads at time 0 meet the unrelaxed stiffness, in a stage of length 0."""
+        """Find the instantaneous response to the loads at time 0, by a stage of length 0."""
         whole = np.ones_like(self._space.medium.relaxation_times)
         self.stage.set_length(0.0, loss=0 * whole, gain=whole)
         self.stage.solve(level, level, self._drive(0.0, level), velocity=None, relaxing=None)

@@ -16,12 +16,12 @@ from zener.schemes.energy import DampedEnergy, Energy
 from zener.schemes.scheme import Scheme
 from zener.solvers.stage import Drive, Method
 
-_FEW_BREAKS = 8  # in a step, up to which it is cut at each if a shift varies
+_FEW_BREAKS = 8  # if a shift varies, a step is cut at its breaks unless it has more than this
 _RESOLVED = 0.01  # of its change over a step, the most by which a motion may differ from a cubic
 
 
 class Sdirk4(Scheme):
-    """It takes any step, and a load that comes on at once: what it cannot resolve, it damps."""
+    """It damps what a step cannot resolve, so it suits any step, and sudden loads."""
 
     def __init__(
         self, space: Discretisation, time_step: float, method: Method, **options: Any
@@ -35,17 +35,17 @@ class Sdirk4(Scheme):
         self._take([(self.time, (self.step + 1) * self.time_step)])
 
     def energy(self) -> Energy | None:
-        """With what the scheme itself has damped. Collective."""
+        """The balance, with the part that the scheme itself has damped. Collective."""
         return self._account.balance(self.level, DampedEnergy) if self._account else None
 
     def _first_length(self) -> float:
         return self.time_step
 
     def _take(self, parts: list[tuple[float, float]]) -> None:
-        """One step, in parts with these starts and ends."""
+        """Take one step, in substeps with these starts and ends."""
         step, breaks = self.step + 1, self._space.timeline.breaks
         self._follow_temperature(parts[-1][1])
-        # A shift is no load, so no cubic can stand in for it across a break.
+        # A cubic can replace a load across a break, but not a shift of the relaxation times.
         if self._space.varying_shifts and len(breaks(self.time, parts[-1][1])) <= _FEW_BREAKS:
             parts = [cut for a, b in parts for cut in pairwise([a, *breaks(a, b).tolist(), b])]
         shifted = [self._relaxation_times(a, b, b - a) for a, b in parts]  # it may refuse the step
@@ -57,7 +57,7 @@ class Sdirk4(Scheme):
         self.step = step
 
     def _relaxation_times(self, start: float, end: float, fixed: float | None) -> list[Array]:
-        """At each stage."""
+        """The relaxation times at each stage. `fixed` is the step, unless it adapts."""
         if shifts := self._space.varying_shifts:
             return shifts.during(stage_times(start, end), fixed)
         return [self._space.medium.relaxation_times] * len(tableau.C)
@@ -65,9 +65,9 @@ class Sdirk4(Scheme):
     def _set_step(self, time_step: float) -> None:
         self._length = tableau.DIAGONAL * time_step
         if not self._space.varying_shifts:
-            self.stage.set_length(*self._numbers(self._space.medium.relaxation_times))
+            self.stage.set_length(*self._coefficients(self._space.medium.relaxation_times))
 
-    def _numbers(self, times: Array) -> tuple[float, Array, Array]:
+    def _coefficients(self, times: Array) -> tuple[float, Array, Array]:
         """The length, the loss and the gain of a stage with these relaxation times."""
         return self._length, self._length / (self._length + times), times / (self._length + times)
 
@@ -81,7 +81,7 @@ class Sdirk4(Scheme):
         stages = zip(tableau.STARTS, self._stages, times, imposed, relaxation, strict=True)
         for weights, level, when, displacement, relaxation_times in stages:
             if self._space.varying_shifts:
-                self.stage.follow(*self._numbers(relaxation_times))
+                self.stage.follow(*self._coefficients(relaxation_times))
             drive = self._drive(when, level, displacement)
             self._solve(weights, level, drive)
         return drive
@@ -130,7 +130,7 @@ def stage_times(start: float, end: float) -> list[float]:
 
 
 def _times_across_breaks(start: float, end: float, breaks: Array) -> list[When]:
-    """The same for data with these breaks inside the step.
+    """When each stage takes data that have these breaks inside the step.
 
     The weights of the stages are large and of both signs, so sampling a jump would be far off. The
     stages instead take the cubic that has the data's last value, and their first three moments.

@@ -4,11 +4,12 @@ An array's last axis runs over the cells with these "centres". A field is held b
 nodes, and an array over the boundary or the matched layer is zero elsewhere.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from zener.discrete.arrays import Array
+from zener.discrete.arrays import Array, Indices
 from zener.discrete.basis import to_nodes
 from zener.discrete.cells import point_keys
 from zener.discrete.discretisation import Discretisation
@@ -17,21 +18,21 @@ from zener.errors import InputError
 
 Part = Mapping[str, Array]
 
+_OF_STRESS_DEGREE = ("stress", "maxwell_stresses", "layer_tensors", "temperatures")
+
 
 def capture(space: Discretisation, levels: Sequence[Level]) -> Part:
-    """This rank's part."""
+    """The arrays of these levels on this rank."""
     part = {"centres": space.cells.centres.T}
     for key, name, values in _fields(space, levels):
         if name.startswith("facet_"):
             stored = np.zeros((space.dimension + 1, *values.shape[1:], space.cells.count))
             stored[space.boundary.side, :, :, space.boundary.cell] = values
         else:
-            matrix, lead, cells = _layout(space, name, values)
-            nodal = matrix @ values.reshape(*values.shape[: lead + 2], _components(values, lead))
-            stored = np.zeros(
-                (*values.shape[:lead], nodal.shape[-2] * nodal.shape[-1], space.cells.count)
-            )
-            stored[..., cells] = nodal.reshape(*nodal.shape[:-2], stored.shape[-2]).mT
+            matrix, modal, cells = _layout(space, name, values)
+            *leading, count, modes, components = modal.shape
+            stored = np.zeros((*leading, modes * components, space.cells.count))
+            stored[..., cells] = (matrix @ modal).reshape(*leading, count, modes * components).mT
         part[key] = stored
     return part
 
@@ -55,11 +56,8 @@ def restore(space: Discretisation, levels: Sequence[Level], parts: Iterable[Part
         if name.startswith("facet_"):
             values[:] = ours[key][space.boundary.side, :, :, space.boundary.cell]
         else:
-            matrix, lead, cells = _layout(space, name, values)
-            nodal = ours[key][..., cells].mT.reshape(
-                *values.shape[: lead + 2], _components(values, lead)
-            )
-            values[:] = (np.linalg.inv(matrix) @ nodal).reshape(values.shape)
+            matrix, modal, cells = _layout(space, name, values)
+            modal[:] = np.linalg.inv(matrix) @ ours[key][..., cells].mT.reshape(modal.shape)
 
 
 def _fields(space: Discretisation, levels: Sequence[Level]) -> Iterator[tuple[str, str, Array]]:
@@ -72,18 +70,11 @@ def _fields(space: Discretisation, levels: Sequence[Level]) -> Iterator[tuple[st
 
 def _layout(
     space: Discretisation, name: str, values: Array
-) -> tuple[Array, int, np.ndarray | slice]:
-    """The matrix to the nodes, the number of axes before that of the cells, and the cells."""
+) -> tuple[Array, Array, Indices | slice]:
+    """The matrix to the nodes, a view of shape (..., cells, modes, components), and its cells."""
     in_layer = name.startswith("layer_")
-    lead = int(in_layer or name in ("maxwell_stresses", "temperatures"))
+    axes = 3 if in_layer or name in ("maxwell_stresses", "temperatures") else 2
+    modal = values.reshape(*values.shape[:axes], math.prod(values.shape[axes:]))
     vectors = space.rotations if name == "rotation" else space.vectors
-    matrix = to_nodes(
-        space.tensors
-        if name in ("stress", "maxwell_stresses", "layer_tensors", "temperatures")
-        else vectors
-    )
-    return matrix, lead, space.layer.cell if in_layer else slice(None)
-
-
-def _components(values: Array, lead: int) -> int:
-    return int(np.prod(values.shape[lead + 2 :]))
+    matrix = to_nodes(space.tensors if name in _OF_STRESS_DEGREE else vectors)
+    return matrix, modal, space.layer.cell if in_layer else slice(None)

@@ -1,4 +1,4 @@
-"""The damped scheme with fixed steps, of which those after a sudden load are taken in parts."""
+"""The damped scheme with fixed steps, which it divides into parts after a sudden load."""
 
 import math
 from itertools import pairwise
@@ -13,7 +13,7 @@ from zener.schemes.sudden import JUMP, Suddenness, shortest_relaxation
 from zener.solvers.stage import Method
 
 _PARTS = 16  # of the time since a sudden load; every decay is then right to about 1e-6 of itself
-_HALVINGS, _FOLLOWED = 5, 1e-3  # at most, of a part, while the loads are this far from a cubic
+_HALVINGS, _FOLLOWED = 5, 1e-3  # a part is halved so often, until the loads are this near a cubic
 _SHORT = 0.25  # of the shortest relaxation time: no part need be shorter
 
 
@@ -46,7 +46,7 @@ class Substeps(Sdirk4):
         self._take(self._parts())
 
     def capture(self) -> tuple[dict[str, Any], storage.Part]:
-        """With the fact that its steps have parts. Collective."""
+        """The progress records that the steps have substeps. Collective."""
         progress, part = super().capture()
         return progress | {"substeps": True}, part
 
@@ -73,7 +73,7 @@ class Substeps(Sdirk4):
         return parts
 
     def _halved(self, start: float, end: float, times: int) -> list[tuple[float, float]]:
-        """Until the stages can follow a load that is steep but smooth."""
+        """Halve a part up to this many times, until a cubic follows a steep but smooth load."""
         smooth = times and not len(self._space.timeline.breaks(start, end))
         if not smooth or self._suddenness.beyond_cubic(start, end) < _FOLLOWED:
             return [(start, end)]

@@ -1,4 +1,4 @@
-"""How suddenly the data of a problem change, and what a long step then makes of the relaxation."""
+"""How suddenly the data of a problem change, and the error of a long step after such a change."""
 
 import math
 from functools import lru_cache
@@ -22,7 +22,7 @@ _NOT_CUBIC = np.eye(len(_PLACES)) - chebvander(_PLACES, 3) @ np.linalg.pinv(cheb
 
 
 def shortest_relaxation(space: Discretisation) -> float:
-    """Infinite in an elastic solid. Collective."""
+    """The shortest relaxation time of the run, or infinity in an elastic solid. Collective."""
     medium = space.medium
     shortest = medium.times_met[:, medium.has_arm].min(initial=np.inf)
     return space.comm.allreduce(shortest if shortest < _NEVER else np.inf, min)
@@ -48,7 +48,7 @@ def relaxation_error(space: Discretisation, scheme: str, time_step: float) -> fl
 
 
 def _decay(scheme: str, rate: Array) -> Array:
-    """What a step leaves of exp(-rate). The exponential scheme takes the jump as a ramp."""
+    """A scheme's approximation of exp(-rate). The exponential one takes the jump as a ramp."""
     if scheme == "newmark":
         return (2 - rate) / (2 + rate)
     if scheme == "exponential":
@@ -61,7 +61,7 @@ def _decay(scheme: str, rate: Array) -> Array:
 
 
 class Suddenness:
-    """Of the data in steps of this length, relative to their peaks. Its methods are collective."""
+    """How abruptly the data change within fixed steps, relative to their peaks. Collective."""
 
     def __init__(self, space: Discretisation, time_step: float, steps: int) -> None:
         self._timeline, self._step, self._end = space.timeline, time_step, steps * time_step
@@ -116,7 +116,7 @@ class Suddenness:
         return float(self._relative(_NOT_CUBIC @ signals, signals).max())
 
     def _relative(self, changes: Array, seen: Array | None = None) -> Array:
-        """The largest of each row."""
+        """The largest change in each row, relative to the peak of its signal."""
         seen = changes if seen is None else seen
         peaks = np.maximum(self._peaks, np.abs(seen).max(axis=0))
         return (np.abs(changes) / np.where(peaks > 0, peaks, math.inf)).max(axis=1, initial=0)

@@ -38,14 +38,11 @@ class Exponential(Scheme):
         **options: Any,
     ) -> None:
         super().__init__(space, time_step, method, **options)
-        self.stage.set_length(*self._share(time_step / space.medium.relaxation_times))
+        self.stage.set_length(*self._coefficients(time_step / space.medium.relaxation_times))
         self._spare = space.new_level()
         self._force, self._velocity = space.zeros(space.vectors), space.zeros(space.vectors)
-        if (
-            method.inertia
-            and not self._start
-            and space.comm.allreduce(int(self.level.stress.any()))
-        ):
+        from_initial_data = method.inertia and not self._start
+        if from_initial_data and space.comm.allreduce(int(self.level.stress.any())):
             self._make_admissible(self.level)
         self._watch = RingingWatch(space, self.level) if watch else None
 
@@ -76,7 +73,7 @@ class Exponential(Scheme):
         if self._watch:
             self._watch.observe(self.step, new)
 
-    def _share(self, ratio: Array) -> tuple[float, Array, Array]:
+    def _coefficients(self, ratio: Array) -> tuple[float, Array, Array]:
         """The length, the loss and the gain of the stage, for Δt / ω = `ratio`."""
         self._loss = self.loss(ratio)
         self._gain = self._loss / ratio
@@ -84,7 +81,7 @@ class Exponential(Scheme):
         return length, self._loss / (1 + self._space.layer.exists), self._gain
 
     def _follow_shift(self, ratio: Array) -> None:
-        self.stage.follow(*self._share(ratio))
+        self.stage.follow(*self._coefficients(ratio))
 
     def _step(self, old: Level, new: Level, drive: Drive) -> None:
         # ρ (v_new - v) / Δt = (f + f_new + div σ + div σ_new) / 2,   du = Δt (v + v_new) / 2
@@ -93,20 +90,18 @@ class Exponential(Scheme):
         if resistance := self._space.operators.resistance:
             force -= resistance.bed(old.displacement)
         boundary, traction = self._space.boundary, drive.traction
-        traction[boundary.absorbing] += (traction - boundary.foundation.load(old))[
-            boundary.absorbing
-        ]
+        absorbing = boundary.absorbing
+        traction[absorbing] += (traction - boundary.foundation.load(old))[absorbing]
         drive = replace(drive, force=force)
         self.stage.solve(old, new, drive, velocity=velocity, relaxing=old.maxwell_stresses)
         new.velocity -= old.velocity
 
     def _step_by_midpoint(self, old: Level, new: Level, drive: Drive) -> None:
-        """The same rule in the form that carries a layer's memory: half a step, and on as far."""
+        """The same rule with a layer's memory: solve for the midpoint, and then extrapolate."""
         boundary, layer = self._space.boundary, self._space.layer
-        own = (boundary.exterior & ~boundary.absorbing & ~layer.inside[boundary.cell])[
-            :, None, None
-        ]
-        before = np.where(own, boundary.foundation.load(old), boundary.traction(self.time))
+        walls = boundary.exterior & ~boundary.absorbing & ~layer.inside[boundary.cell]
+        before = boundary.traction(self.time)
+        before[walls] = boundary.foundation.load(old)[walls]
         mean = Drive(
             combine(self._force, (0.5, old.force), (0.5, new.force)),
             (old.facet_displacement + drive.displacement) / 2,
@@ -151,7 +146,7 @@ class Newmark(Exponential):
         return 2 * ratio / (2 + ratio)
 
     def _follow_shift(self, ratio: Array) -> None:
-        """Its second differences hold only for arms that stay as they are."""
+        """Refuse any change, as second differences need constant relaxation times."""
         if self._space.comm.allreduce(not np.allclose(self.loss(ratio), self._loss, 1e-9, 0), max):
             raise InputError(NO_VARYING_SHIFT.format("newmark scheme"))
 
@@ -170,16 +165,15 @@ class Newmark(Exponential):
         # ρ (u_new - 2 u + u_older) / Δt² = f + div (σ_new + 2 σ + σ_older) / 4
         force = combine(self._force, (4, old.force), (2, old.divergence), (1, older.divergence))
         operators, dt = self._space.operators, self.time_step
-        if operators.resistance:  # likewise averaged, and the stage adds the part that is new
+        if operators.resistance:  # it is averaged like the stress; the stage adds the new level
             before, now = older.displacement, old.displacement
             force -= operators.resisting_force(2 * now + before, 4 * (now - before) / dt)
         boundary = self._space.boundary
         drive.traction[boundary.absorbing] = boundary.foundation.load(older)[boundary.absorbing]
         self.stage.solve(new, new, replace(drive, force=force), velocity=None, relaxing=change)
-        if len(new.temperatures) > 1:  # likewise, but the stage relaxed 2 old - older
-            new.temperatures[1:] += (
-                self._loss[:, self._space.medium.group, None, None] * old.temperatures[1:]
-            )
+        if len(new.temperatures) > 1:  # the stage relaxed 2 old - older, and not the last change
+            loss = self._loss[:, self._space.medium.group, None, None]
+            new.temperatures[1:] += loss * old.temperatures[1:]
 
         # The mean velocity of the step, carried to its end by the mean acceleration.
         ends = old.force, new.force, old.divergence, new.divergence
