@@ -13,7 +13,7 @@ from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.boundary_facets import BoundaryFacets
 from zener.discrete.layer import Layer
 from zener.discrete.level import Level
-from zener.discrete.supports import apply
+from zener.discrete.supports import apply, apply_on
 from zener.errors import InputError
 from zener.mesh.cover import jump_inside
 from zener.mesh.fields import Fields, Simplices
@@ -53,9 +53,7 @@ class Foundation:
 
     def resistance(self, facet_displacement: Array) -> Array:
         """K λ: the moments of the traction that the springs take."""
-        moments = np.zeros_like(facet_displacement)
-        moments[self.facets] = apply(self.matrices, facet_displacement[self.facets])
-        return moments
+        return apply_on(self.facets, self.matrices, facet_displacement)
 
     def load(self, level: Level) -> Array:
         """σ n + K λ: what the loads, supports and dashpots exert on solid and springs together."""

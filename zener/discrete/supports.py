@@ -65,9 +65,7 @@ class Supports:
 
     def project(self, values: Array) -> Array:
         """The part of these values on the boundary that lies in the prescribed directions."""
-        held = np.zeros_like(values)
-        held[self.facets] = apply(self.held, values[self.facets])
-        return held
+        return apply_on(self.facets, self.held, values)
 
     def _refuse_contradictions(
         self, values: Array, parts: Sequence[Array | None], when: When
@@ -95,6 +93,13 @@ def apply(matrices: Array, values: Array) -> Array:
     """Multiply the values on each facet, (facets, nodes, d), by its matrix."""
     columns = values.reshape(len(values), matrices.shape[-1], 1)
     return (matrices @ columns).reshape(values.shape)
+
+
+def apply_on(facets: Indices | Mask, matrices: Array, values: Array) -> Array:
+    """The same for matrices on only these facets of the boundary, with zero on the others."""
+    products = np.zeros_like(values)
+    products[facets] = apply(matrices, values[facets])
+    return products
 
 
 def _supports(

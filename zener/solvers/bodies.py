@@ -13,7 +13,7 @@ import numpy as np
 from zener.discrete.arrays import Array
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.operators.interface import LinearMap
-from zener.discrete.supports import apply
+from zener.discrete.supports import apply_on
 from zener.errors import InputError
 from zener.solvers.rigid import RigidMotions
 
@@ -99,9 +99,7 @@ class FreeBodies:
         return self._motions.net(self._inertia(moved), self._on_dashpots(facets_moved))[0]
 
     def _on_dashpots(self, facets_moved: Array) -> Array:
-        traction, absorbing = np.zeros_like(facets_moved), self._space.boundary.absorbing
-        traction[absorbing] = apply(self._dashpots, facets_moved[absorbing])
-        return traction
+        return apply_on(self._space.boundary.absorbing, self._dashpots, facets_moved)
 
     def _matrix(self, motion: Callable[[Array], tuple[Array, Array]]) -> Array:
         """By piece, the net resistance to what `motion` makes of each free rigid motion."""

@@ -3,10 +3,8 @@
 It has their last value, and their first three moments.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -57,19 +55,14 @@ class Cubics:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted(Sequence[tuple[float, float]]):
-    """The pairs of weight and time that give the value of one cubic at a place in its step."""
+class Fitted:
+    """Asks for the value of a cubic at a place in its step, in place of the data at a time."""
 
     cubic: Cubics
     place: float
 
-    def __len__(self) -> int:
-        return len(self._pairs)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._pairs[index]
-
     @cached_property
-    def _pairs(self) -> list[tuple[float, float]]:
+    def pairs(self) -> list[tuple[float, float]]:
+        """The weights and the times whose sum over the data is that value."""
         weights = self.place ** np.arange(4) @ self.cubic.shares
         return [*zip(weights.tolist(), self.cubic.times.tolist(), strict=True)]

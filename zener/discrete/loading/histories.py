@@ -16,7 +16,7 @@ from ufl.core.expr import Expr
 from zener.discrete.arrays import Array, Indices, Mask, summed
 from zener.discrete.loading.batch import Batch
 from zener.discrete.loading.cubics import Cubics, Fitted
-from zener.discrete.loading.loads import When, terms
+from zener.discrete.loading.loads import When
 from zener.discrete.loading.switches import SAME_TIME, SAMPLES, Switches
 from zener.errors import InputError
 from zener.model.expressions import Pure, symbolic_time
@@ -56,7 +56,7 @@ class Histories:
     def __call__(self, when: When) -> Array:
         """The strengths, with a row for each source."""
         if not isinstance(when, Fitted):
-            return np.sum([w * self.table(np.array([t]))[0] for w, t in terms(when)], axis=0)
+            return self.table(np.array([when]))[0]
         if self._fitted[0] is not when.cubic:
             self._fitted = when.cubic, self._fit(when.cubic)
         return when.place ** np.arange(4) @ self._fitted[1]

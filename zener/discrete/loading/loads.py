@@ -15,6 +15,7 @@ from ufl.core.expr import Expr
 
 from zener.discrete.arrays import Array
 from zener.discrete.cells import by_node
+from zener.discrete.loading.cubics import Fitted
 from zener.discrete.loading.cuts import CutLoad
 from zener.discrete.loading.separation import Separated, separate
 from zener.errors import InputError
@@ -23,14 +24,14 @@ from zener.mesh.pieces import switches
 from zener.model.expressions import Fixed
 from zener.model.tables import Lookup
 
-When = float | Sequence[tuple[float, float]]  # a time, or a sum over pairs of weight and time
+When = float | Fitted  # at which data are asked for
 
 _LARGE = 2.0**200  # beside a large constant term, a weight of 1 would drown in round-off
 
 
 def terms(when: When) -> Sequence[tuple[float, float]]:
     """The pairs of weight and time."""
-    return when if isinstance(when, Sequence) else [(1.0, when)]
+    return when.pairs if isinstance(when, Fitted) else [(1.0, when)]
 
 
 def number(expression: Expr) -> float:
