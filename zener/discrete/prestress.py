@@ -1,4 +1,4 @@
-"""The stress that lasts, and the check of any stress that is given as an expression."""
+"""The prestress, and the checks of any stress that is given as an expression."""
 
 import warnings
 
@@ -9,9 +9,9 @@ from mpi4py import MPI
 from ufl.core.expr import Expr
 
 from zener.discrete.arrays import Array
+from zener.discrete.axisymmetry import transposed
 from zener.discrete.basis import degree_of
 from zener.discrete.cells import Cells, dot_by_cell
-from zener.discrete.entries import transposed
 from zener.discrete.medium import pseudo_inverse
 from zener.discrete.spaces import Spaces
 from zener.errors import InputError
@@ -68,7 +68,7 @@ def as_stress(name: str, given: Data, problem: Problem, size: int) -> Expr:
 
 
 def warn_of_cuts(name: str, cells: Cells, field: Expr) -> None:
-    """Of initial data that jump inside cells. Collective."""
+    """Warn of initial data that jump inside cells. Collective."""
     if not switches(field, table_bends=False):
         return
     simplices, everywhere = Simplices(cells.mesh), np.ones(cells.count, bool)

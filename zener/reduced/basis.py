@@ -28,7 +28,7 @@ class Basis:
     ) -> None:
         self.space, self.stage, self.inertia, self._drives = space, stage, inertia, drives
         self.model, medium = Model(space, len(drives)), space.medium
-        self._springs = np.concatenate([medium.relaxed[None], medium.arms]).swapaxes(0, 1)
+        self._springs = medium.springs.swapaxes(0, 1)
         rest, self._all = space.new_level(), np.arange(space.cells.count)
         self._shape = space.cells.count, rest.stress.shape[1], medium.relaxed.shape[-1]
         self._responses: list[Array] = []  # their strains: (cells, springs or 1, entries)

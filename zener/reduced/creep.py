@@ -13,7 +13,7 @@ from zener.discrete.arrays import Array, Indices
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
 from zener.discrete.loading.cubics import JUST_BEFORE
-from zener.discrete.loading.sampling import Survey
+from zener.discrete.loading.sampling import LoadSamples
 from zener.discrete.loading.switches import SAME_TIME
 from zener.errors import InputError, ToleranceError
 from zener.reduced.basis import Basis
@@ -79,10 +79,10 @@ class Krylov(Scheme):
         self._first_step, self._tolerance, self._stops = first_step, tolerance, np.array(stops)
         self._first, self._first_energy = self.level, super().energy()
         self._account = None  # the small model keeps the balance from here on
-        self._survey = Survey(space.timeline, first_step, stops[-1])
+        self._samples = LoadSamples(space.timeline, first_step, stops[-1])
         self._patterns = Patterns(space.timeline, first_step, stops[-1])
         self._drives = [self._loads(time) for time in (0.0, *self._patterns.times)]
-        self._steady = not (space.timeline.assignable or self._survey.peaks.size)  # constant loads
+        self._steady = not (space.timeline.assignable or self._samples.peaks.size)  # constant loads
         self._basis: Basis | None = None
         self._rewind()
 
@@ -209,7 +209,7 @@ class Krylov(Scheme):
 
     def _plan(self, stops: Array) -> tuple[float, np.ndarray, bool]:
         """The end of the next step, the amounts of the loads as cubics, and whether they jump."""
-        time, length, survey = self.time, self._length, self._survey
+        time, length, loads = self.time, self._length, self._samples
         stop = float(stops[np.searchsorted(stops[:-1], time * (1 + SAME_TIME), "right")])
         least = 1e-9 * max(time, self._first_step)
         while True:
@@ -227,17 +227,17 @@ class Krylov(Scheme):
             places = (times - time) / (end - time)
             cubic = np.linalg.lstsq(polyvander(places, 3), self._patterns.amounts(times))[0]
             sudden = not time or bool(abs(cubic[0] - self._amounts).max() > 1e-3)
-            samples, shortest = survey.sample(time, end), max(self._first_step, least)
+            samples, shortest = loads.sample(time, end), max(self._first_step, least)
             if sudden and length > shortest:
                 length = shortest
-            elif survey.is_cubic(time, end, samples, max(_MARGIN * self._tolerance, 1e-10)):
+            elif loads.is_cubic(time, end, samples, max(_MARGIN * self._tolerance, 1e-10)):
                 self._unresolved = 0
                 break
             elif end - time > least:
                 length = (end - time) / 2
             else:  # a jump that nothing announced
                 self._unresolved += 1
-                survey.require_jump(time, samples, self._unresolved, self._tolerance)
+                loads.require_jump(time, samples, self._unresolved, self._tolerance)
                 break
         length = max(end - time, least) if len(breaks) else length
         self._length = min(_GROWTH * length, max(self._stops[-1] / _FEWEST, self._first_step))

@@ -32,7 +32,7 @@ class Model:
 
     def __init__(self, space: Discretisation, patterns: int) -> None:
         medium, self.patterns = space.medium, patterns
-        acting = medium.arms.any(axis=(2, 3))
+        acting = medium.has_arm
         own = medium.relaxation_times[acting]
         self.times = np.unique(np.concatenate(space.comm.allgather(np.unique(own))))
         terms, weights = np.searchsorted(self.times, own)[:, None], np.ones((len(own), 1))

@@ -3,10 +3,8 @@
 It has their last value, and their first three moments.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss
@@ -20,10 +18,11 @@ _FROM_MOMENTS = np.linalg.inv(np.vstack([1 / (np.c_[:3] + np.arange(4) + 1), np.
 
 
 class Cubics:
-    """One for each of `count` owners, of which each has its own `breaks`.
+    """The cubics of `count` histories over one step. `owner` gives the history of each break.
 
-    Its coefficients, in the place in the step, are the sum of `shares` times the data at `times`,
-    over the samples that it is the `owner` of. `weights` give their mean.
+    Each history is sampled at Gauss points between its breaks, and at the end of the step. A
+    cubic's variable runs from 0 to 1 over the step, and its coefficients are the sum of `shares`
+    times the data at `times`, over the samples that its history owns. `weights` give the mean.
     """
 
     def __init__(
@@ -56,19 +55,14 @@ class Cubics:
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted(Sequence[tuple[float, float]]):
-    """The pairs of weight and time that give the value of one cubic at a place in its step."""
+class Fitted:
+    """Asks for the value of a cubic at a place in its step, in place of the data at a time."""
 
     cubic: Cubics
     place: float
 
-    def __len__(self) -> int:
-        return len(self._pairs)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._pairs[index]
-
     @cached_property
-    def _pairs(self) -> list[tuple[float, float]]:
+    def pairs(self) -> list[tuple[float, float]]:
+        """The weights and the times whose sum over the data is that value."""
         weights = self.place ** np.arange(4) @ self.cubic.shares
         return [*zip(weights.tolist(), self.cubic.times.tolist(), strict=True)]
