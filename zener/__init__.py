@@ -8,7 +8,7 @@ import importlib.util
 import os
 from typing import TYPE_CHECKING, Any
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 # Work is shared between MPI ranks; BLAS threads on top of those only get in each other's way.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
