@@ -17,6 +17,7 @@ import psutil
 import pytest
 
 from tests.conftest import ENVIRONMENT, command, python
+from zener.output import checkpoint
 
 CASE = (Path(__file__).parents[1] / "case.toml").read_text(encoding="utf-8")
 
@@ -217,7 +218,9 @@ def test_what_cannot_be_resumed_is_refused_and_left_alone(cli):
     Path("out/energy.csv").write_text("time\n")
     assert "energy.csv has lost" in refusal(CASE)
     manifest = Path("out/checkpoint/step-000000020/manifest.json")
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format": 3}))
+    manifest.write_text(
+        json.dumps(json.loads(manifest.read_text()) | {"format": checkpoint.FORMAT + 1})
+    )
     assert "newer zener" in refusal(CASE)
     shutil.rmtree("out/checkpoint")
     assert "no checkpoint" in refusal(CASE)
@@ -272,3 +275,26 @@ def test_output_of_format_2_can_be_resumed(cli):
     assert np.allclose(energy["stored"] + energy["dissipated"], energy["work"], rtol=1e-9)
     assert forces["boundary"].tolist() == ["left", "grip"] * len(t)
     assert len(list(ElementTree.parse("out/fields.pvd").iter("DataSet"))) == 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "column", "exact"),
+    [
+        ("heated", "szz", lambda t: -t - 4 * (1 - np.exp(-t / 4))),
+        ("rod", "ux", lambda t: np.exp(-t / 8) / 2 - 1),
+        ("bar", "ux", lambda t: 2 - np.exp(-t / 8)),
+    ],
+)
+def test_output_of_format_3_can_be_resumed(name, column, exact, cli):
+    """Nor are these: a held block of "gg" elements that is heated, an axisymmetric rod under a
+    pressure, and a bar that creeps by the "krylov" scheme.
+    """
+    shutil.unpack_archive(Path(__file__).parents[1] / "format-3.zip")
+    case = Path(f"{name}.toml")
+    case.write_text(case.read_text().replace("end = 3", "end = 20"))
+    assert "(t = 3)" in cli("run", str(case), "-o", name, "--resume")
+    point, energy = (pd.read_csv(f"{name}/{table}.csv") for table in ("receivers", "energy"))
+    assert point["time"].iloc[[0, -1]].tolist() == [0, 20]
+    assert np.allclose(1e3 * point[column], exact(point["time"]), rtol=1e-4)
+    assert np.allclose(energy["stored"] + energy["dissipated"], energy["work"], rtol=1e-7, atol=0)

@@ -21,7 +21,7 @@ from zener.errors import InputError
 from zener.schemes.storage import Part
 from zener.simulation import Simulation
 
-FORMAT = 2
+FORMAT = 3
 _KEPT = 2
 
 
