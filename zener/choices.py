@@ -94,7 +94,7 @@ class Choices:
                 other = "a matched layer" if space.layer.exists else "the monolithic solver"
                 raise InputError(f"a resistance term cannot go with {other}")
             if resistance.drags and not self.inertia:
-                raise InputError("a resistance to the velocity needs inertia")
+                raise InputError("a resistance term that acts on the velocity needs inertia")
         return space
 
     def method(self, space: Discretisation, solver: str) -> Method:

@@ -59,5 +59,6 @@ def _solve(solver: str) -> str:
     )
     error = abs(simulation.run().receivers.displacement[0, 1] + 1)
     if not error < 1e-7:
-        raise ZenerError(f"free fall is wrong by {error:.1e}")
+        edited = "; the forms in formulation.py have been edited" * (simulation.cells == "forms")
+        raise ZenerError(f"free fall is wrong by {error:.1e}{edited}")
     return f"free fall is right to {error:.0e}"

@@ -62,7 +62,7 @@ def choose_by_size(
         return "iterative", f"a factorisation on {work} would take over half of the memory"
     if size.is_small:
         return "direct", f"it is the safer, and takes no time on {work}"
-    work += " with adaptive steps" if solves is None else f" in {solves:,} solve(s)"
+    work += " with adaptive steps" if solves is None else f" in about {solves:,} solve(s)"
     if size.prefers_iterative(solves):
         return "iterative", f"a factorisation would not pay for itself on {work}"
     return "direct", f"its factorisation pays for itself on {work}"

@@ -25,8 +25,8 @@ NO_MEMORY = (
 )
 _NO_ROOM = "outgrew the room that MUMPS set aside; raise the PETSc option mat_mumps_icntl_14"
 SINGULAR = (
-    "met a singular matrix; look for a part that hangs by a thread, for moduli more than 1e12 "
-    "apart, and for numbers that overflow in these units"
+    "met a singular matrix, or one that is not positive; look for a part that hangs by a thread, "
+    "moduli more than 1e12 apart, numbers that overflow in these units, and a negative term"
 )
 _MUMPS_CAUSES = {
     **dict.fromkeys((-5, -7, -13, -19), NO_MEMORY),

@@ -12,6 +12,7 @@ from firedrake import (
     conditional,
     ds,
     dx,
+    grad,
     inner,
     tr,
 )
@@ -142,6 +143,14 @@ def test_a_heavier_inertia_is_a_denser_solid():
 def test_a_term_that_the_method_cannot_take_is_refused(term, message):
     with pytest.raises(InputError, match=message):
         static(bars.pulled(bars.solid(1.0), 1.0), Terms(resistance=term))
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+@pytest.mark.parametrize("name", ["inertia", "resistance"])
+def test_a_derivative_of_the_discontinuous_displacement_is_refused(name, degree):
+    terms = Terms(**{name: lambda _, u, w: inner(u, w) * dx + inner(grad(u), grad(w)) * dx})
+    with pytest.raises(InputError, match=f"{name} must not differentiate"):
+        Simulation(long_bar([]), time_step=1, end_time=1, degree=degree, terms=terms)
 
 
 def test_a_negative_compliance_is_refused():

@@ -42,7 +42,7 @@ def choose_operators(
     if not count:
         return straight, reason
     if isinstance(straight, CompiledOperators):
-        reason += f", which do the {count:,} curved cells"
+        reason += f". The {count:,} curved cells are assembled from the forms"
     mapped = FormOperators(spaces, prestress, symbols, np.flatnonzero(curved))
     return Overlay(spaces, straight, mapped), reason
 
@@ -60,7 +60,8 @@ def _for_straight_cells(
     reason = f"the compiled code {obstacle}"
     _refuse_compiled(named, reason)
     if standard:
-        warnings.warn(f"{reason}, so the cells are assembled from the forms", Notice, stacklevel=2)
+        message = f"the equations are not the standard ones: {reason}"
+        warnings.warn(f"{message}, so the cells are assembled from the forms", Notice, stacklevel=2)
     return FormOperators(spaces, prestress, symbols), reason
 
 

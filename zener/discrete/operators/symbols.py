@@ -14,7 +14,7 @@ from firedrake import (
     TrialFunction,
 )
 from ufl import Form, classes, derivative, dx, replace
-from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients
+from ufl.algorithms import expand_derivatives, extract_arguments, extract_coefficients, extract_type
 from ufl.core.expr import Expr
 
 from zener import formulation
@@ -41,7 +41,7 @@ class Symbols:
 
         test = _whole(Unknowns(*map(TestFunction, unknown)))
         solid, known, change = _whole(self.solid), _whole(self.known), _whole(self.change)
-        _check_terms(terms, solid, change, test)
+        _check_terms(terms, spaces, solid, change.stress, test.stress)
         # The law of an arm holds point by point, so constant tensors show all of it.
         uniform = FunctionSpace(spaces.mesh, tensors.ufl_element().reconstruct(degree=0))
         self.uniform = Function(uniform)
@@ -103,14 +103,18 @@ def _whole(symbols: Any) -> Any:
     return symbols._make(whole(symbol) if symbol.ufl_shape else symbol for symbol in symbols)
 
 
-def _check_terms(terms: Terms, solid: StageCoefficients, change: Unknowns, test: Unknowns) -> None:
+def _check_terms(
+    terms: Terms, spaces: Spaces, solid: StageCoefficients, stress: Expr, stress_test: Expr
+) -> None:
     if not isinstance(terms, Terms):
         raise InputError(f"terms must be a zener.Terms, got {terms!r}")
-    motion = change.displacement, test.displacement
+    # UFL would drop the derivative of a field of degree 0 without a trace.
+    vectors = formulation.vector_space(spaces.mesh, max(spaces.elements.displacement, 1))
+    moved, test = Function(vectors), TestFunction(vectors)
     arguments = {
-        "compliance": (solid.inverse_stiffness, change.stress, test.stress),
-        "inertia": (solid.density, *motion),
-        "resistance": (change.displacement, *motion),
+        "compliance": (solid.inverse_stiffness, stress, stress_test),
+        "inertia": (solid.density, moved, test),
+        "resistance": (moved, moved, test),
     }
     for name in (field.name for field in fields(terms)):
         term, given = getattr(terms, name), arguments[name]
@@ -121,6 +125,14 @@ def _check_terms(terms: Terms, solid: StageCoefficients, change: Unknowns, test:
                 f"the term {name} must be a function that returns a form in its test function, "
                 "such as inner(field, test) * dx"
             )
+        unknown = {*extract_coefficients(given[-2]), *tests}
+        for part in extract_type(form, classes.Derivative):
+            if unknown.intersection([*extract_coefficients(part), *extract_arguments(part)]):
+                raise InputError(
+                    f"the term {name} must not differentiate its field or its test function: they "
+                    "are discontinuous, so the answer would be wrong on any mesh. Put a stiffness "
+                    "in the material, and damping in proportion to it in an arm"
+                )
 
 
 def _vanishes(expression: Expr, fields: Collection[Function]) -> bool:
