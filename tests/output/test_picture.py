@@ -4,7 +4,8 @@ from firedrake import SpatialCoordinate
 
 from tests import shells
 from zener import Material, Problem, Roller, Simulation, Stiffness, Traction, box
-from zener.output.picture import picture_of
+from zener.mesh.view import VIEW
+from zener.output.picture import _unhidden, picture_of
 
 
 @pytest.mark.parametrize(("strain", "magnification"), [(3e-4, 200), (0.12, 1), (3, 0.02)])
@@ -22,6 +23,14 @@ def test_the_solid_and_its_marks_are_moved_by_the_magnification_that_is_stated(
     assert picture.marks[0] == pytest.approx([stretch, 0.3])
     assert picture.values == pytest.approx(1)
     assert np.linalg.norm(np.diff(picture.edges_at_rest, axis=1), axis=2).sum() == pytest.approx(6)
+
+
+def test_an_edge_is_drawn_only_where_nothing_is_in_front_of_it():
+    """The triangle covers the screen from -1 to 1 across, at the height of the lines."""
+    triangle = np.array([[[-2, -1, 0], [2, -1, 0], [0, 1, 0]]]) @ VIEW
+    line = np.linspace([-3, 0, 0], [3, 0, 0], 7)
+    for depth, pieces in ((1, 6), (0, 6), (-1, 4)):
+        assert len(_unhidden((line + np.array([0, 0, depth]))[None] @ VIEW, triangle)) == pieces
 
 
 @pytest.mark.slow

@@ -12,17 +12,15 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from scipy.spatial.transform import Rotation
 
 from zener.mesh.arrays import Array, Integers
 from zener.mesh.simplices.tables import Facets
 from zener.mesh.triangulation import Triangulation
+from zener.mesh.view import VIEW, brightness, draw_triad, on_screen, unit_normals
 from zener.style import COLOURS, STYLE
 
 _MOST_PANELS = 48
 _MOST_EDGES = 5_000  # more cells than this would be drawn black
-# Rows: to the right, up, and towards the viewer, who sees the sides of greatest x, y and z.
-_VIEW = Rotation.from_euler("yx", [-35, 22], degrees=True).as_matrix()
 
 
 def draw(
@@ -85,12 +83,8 @@ class _Body:
             axes.set(xlabel="x", ylabel="y")
             return
         axes.set_axis_off()
-        for name, arrow in zip("xyz", _VIEW[:2].T, strict=True) if with_axes else ():
-            style = {"arrowstyle": "<-", "lw": 0.8, "shrinkA": 0, "shrinkB": 0}
-            place = {"xycoords": "axes fraction", "textcoords": "offset points"}
-            axes.annotate(
-                name, (0, 0), 28 * arrow, arrowprops=style, ha="center", va="center", **place
-            )
+        if with_axes:
+            draw_triad(axes)
 
     def fill(self, axes: Axes, simplices: Integers, colour: str) -> None:
         """Draw segments, or else triangles from back to front."""
@@ -101,8 +95,8 @@ class _Body:
             return
         colours = np.array([to_rgb(colour)])
         if self._solid:
-            simplices = simplices[np.argsort(self._vertices[simplices].sum(axis=1) @ _VIEW[2])]
-            colours = colours * (0.65 + 0.35 * np.abs(self._normals(simplices) @ _VIEW[2]))[:, None]
+            simplices = simplices[np.argsort(self._vertices[simplices].sum(axis=1) @ VIEW[2])]
+            colours = colours * brightness(self._vertices[simplices])[:, None]
         edges = colours * (0.6 if len(simplices) < _MOST_EDGES else 1)
         triangles = PolyCollection(self._traced(simplices), fc=colours, ec=edges, lw=0.25)
         axes.add_collection(triangles).set_rasterized(len(simplices) >= _MOST_EDGES)
@@ -112,15 +106,9 @@ class _Body:
         places = np.eye(simplices.shape[1])
         if self._bulges and len(simplices) < _MOST_EDGES:
             places = np.concatenate(np.linspace(places, np.roll(places, -1, axis=0), 9, axis=1))
-        points = self._bulges.points(self._vertices, simplices, places)
-        return points @ _VIEW[:2].T if self._solid else points
-
-    def _normals(self, triangles: Integers) -> Array:
-        first, second, third = self._vertices[triangles.T]
-        normals = np.cross(second - first, third - first)
-        return normals / np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+        return on_screen(self._bulges.points(self._vertices, simplices, places))
 
     def _creases(self) -> Integers:
         edges = Facets(self._surface)
-        one, other = self._normals(self._surface)[edges.pairs.T // 3]
+        one, other = unit_normals(self._vertices[self._surface])[edges.pairs.T // 3]
         return edges.corners[edges.pairs[np.abs((one * other).sum(axis=1)) < 0.75, 0]]

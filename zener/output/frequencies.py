@@ -82,7 +82,8 @@ def draw_response(folder: Path, contents: summary.Contents, response: Harmonic) 
         }
     if (picture := picture_of(state, field, deformed=True, marks=marks)) is None:
         return
-    plots = [*(["amplitude", "phase in degrees"] if curves else []), "mean stored energy"]
+    amplitude = f"amplitude of the {'displacement' if receivers else 'force'}"
+    plots = [*([amplitude, "phase in degrees"] if curves else []), "mean stored energy"]
     frequencies, style = response.frequencies[order], {"marker": "." * (len(order) < 40)}
     with summary.drawing():
         figure, axes = summary.lay_out(picture, plots, contents.title)
@@ -92,7 +93,10 @@ def draw_response(folder: Path, contents: summary.Contents, response: Harmonic) 
             axis = abs(values).max(axis=0).argmax()
             curve, label = values[order, axis], name + "xyz"[axis]
             axes[plots[0]].plot(frequencies, abs(curve), c=colour, label=label, **style)
-            axes[plots[1]].plot(frequencies, np.angle(curve, deg=True), c=colour, **style)
+            phase = np.angle(curve, deg=True)
+            wraps = 1 + np.flatnonzero(abs(np.diff(phase)) > 270)  # the line is broken there
+            broken = (np.insert(each, wraps, np.nan) for each in (frequencies, phase))
+            axes[plots[1]].plot(*broken, c=colour, **style)
             axes[plots[1]].set_yticks(range(-180, 181, 90))
         axes[plots[-1]].plot(frequencies, energies[order], c="k", **style)
         for plot in plots:

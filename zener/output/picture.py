@@ -6,13 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
 
 from zener.discrete.arrays import Array, Indices, Mask, summed
 from zener.discrete.basis import degree_of, modes
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.stresses import von_mises, whole_stress
 from zener.mesh.geometry import sides
+from zener.mesh.trees import search_tree
+from zener.mesh.view import VIEW, brightness, draw_triad, on_screen, unit_normals
 from zener.state import State
 
 _TRIANGLES = 40_000  # cells are subdivided until there are about this many
@@ -20,15 +24,7 @@ _EDGES = [[0, 1], [1, 2], [2, 0]]
 # The largest displacement is drawn as this share of the solid, unless that would distort a cell by
 # more than this share of its own size.
 _MOVED, _DISTORTED = 0.1, 0.5
-# Rows: to the right, up, and towards the viewer, who sees the top (y), right and front sides.
-_TURN, _TILT = np.radians(35), np.radians(22)
-_VIEW = np.array(
-    [
-        [np.cos(_TURN), 0, -np.sin(_TURN)],
-        [-np.sin(_TURN) * np.sin(_TILT), np.cos(_TILT), -np.cos(_TURN) * np.sin(_TILT)],
-        [np.sin(_TURN) * np.cos(_TILT), np.sin(_TILT), np.cos(_TURN) * np.cos(_TILT)],
-    ]
-)
+_NEIGHBOURS = 40  # triangles on the screen that are asked whether they hide a piece of an edge
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,8 @@ class Picture:
 
     corners: Array  # (triangles, 3, 2)
     values: Array  # (triangles, 3)
-    edges: Array  # (lines, points, 2)
+    brightness: Array  # (triangles,)
+    edges: Array  # (pieces, 2, 2)
     edges_at_rest: Array
     marks: Array  # (points, 2)
     magnification: float  # of the displacement; 0 if the solid is drawn at rest
@@ -50,17 +47,20 @@ class Picture:
         values, triangles = self.values.ravel(), np.arange(len(x)).reshape(-1, 3)
         # A singular corner would otherwise take the whole colour scale.
         top = np.quantile(values, 0.999) or values.max() or 1.0
-        image = axes.tripcolor(
-            x, y, triangles, values, shading="gouraud", vmin=0, vmax=top, cmap="viridis"
-        )
+        scale = ScalarMappable(Normalize(0, top), "viridis")
+        colours = scale.to_rgba(values)
+        colours[:, :3] *= np.repeat(self.brightness, 3)[:, None]
+        axes.tripcolor(x, y, triangles, values, shading="gouraud").set(array=None, color=colours)
         axes.add_collection(LineCollection(list(self.edges), colors="k", linewidths=0.6))
         if self.magnification:
-            axes.add_collection(LineCollection(list(self.edges_at_rest), colors="0.6", lw=0.8))
+            outline = LineCollection(list(self.edges_at_rest), colors="0.6", lw=0.8, zorder=0.5)
+            axes.add_collection(outline)
         axes.margins(0.02 if self.magnification or self.dimension == 3 else 0.0)
         axes.set(aspect="equal", xlabel="radius x" if self.axisymmetric else "x", ylabel="y")
         axes.set_title(title, pad=10)
         if self.dimension == 3:
             axes.set_axis_off()
+            draw_triad(axes)
         elif self.axisymmetric and x.min() < 2 * np.ptp(x):  # or the axis is too far off to show
             axes.axvline(0, color="k", ls="-.", lw=1)
             axes.text(
@@ -69,7 +69,7 @@ class Picture:
             axes.set_xlim(left=-0.06 * x.max())
         inch = 1 / (axes.get_position().width * axes.figure.get_figwidth())
         beside = (1 + 0.15 * inch, 0, 0.18 * inch, 1)
-        bar = axes.figure.colorbar(image, cax=axes.inset_axes(beside), extend="max")
+        bar = axes.figure.colorbar(scale, cax=axes.inset_axes(beside), extend="max")
         bar.ax.ticklabel_format(scilimits=(-3, 4))
 
 
@@ -112,22 +112,19 @@ def picture_of(
         factor = _magnification(vertices, mean)
     points = at_rest + factor * moved
     seen, edges = _visible(points[:, corners], vertex)
-    small = points[seen][:, triangles].reshape(-1, 3, d)
-    order = np.argsort(small.mean(axis=1) @ _VIEW[2]) if d == 3 else slice(None)
+    small, still = (each[seen][:, triangles].reshape(-1, 3, d) for each in (points, at_rest))
+    order = np.argsort(small.mean(axis=1) @ VIEW[2]) if d == 3 else slice(None)
     return Picture(
-        _on_screen(small[order]),
+        on_screen(small[order]),
         values[seen][:, triangles].reshape(-1, 3)[order],
-        _on_screen(points[:, lines][edges]),
-        _on_screen(at_rest[:, lines][edges]),
-        _on_screen(np.reshape([[*mark] for mark in marks], (-1, d)) + factor * marked),
+        brightness(small[order]) if d == 3 else np.ones(len(small)),
+        _unhidden(points[:, lines][edges], small),
+        _unhidden(at_rest[:, lines][edges], still),
+        on_screen(np.reshape([[*mark] for mark in marks], (-1, d)) + factor * marked),
         factor,
         d,
         space.problem.axisymmetric,
     )
-
-
-def _on_screen(points: Array) -> Array:
-    return points if points.shape[-1] == 2 else points @ _VIEW[:2].T
 
 
 def _faces(space: Discretisation) -> tuple[Indices, Array]:
@@ -137,7 +134,7 @@ def _faces(space: Discretisation) -> tuple[Indices, Array]:
         return np.arange(cells.count), np.eye(3)
     cell, side = np.nonzero(space.facets.exterior)
     face = np.eye(4)[sides(3)[side]]
-    inward = np.vecdot(_normals(face @ cells.vertices[cell]), cells.gradients[cell, side]) > 0
+    inward = np.vecdot(unit_normals(face @ cells.vertices[cell]), cells.gradients[cell, side]) > 0
     face[inward] = face[inward, ::-1]
     return cell, face
 
@@ -153,22 +150,32 @@ def _magnification(vertices: Array, moved: Array) -> float:
     return 1.0 if 0.5 < most < 1 else float(rounded[rounded <= most].max(initial=rounded[0]))
 
 
-def _normals(corners: Array) -> Array:
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    return normals / np.linalg.norm(normals, axis=1, keepdims=True)
+def _unhidden(lines: Array, triangles: Array) -> Array:
+    """The straight pieces of these lines, on the screen, that lie behind none of the triangles."""
+    pieces = np.stack([lines[:, :-1], lines[:, 1:]], axis=2).reshape(-1, 2, lines.shape[2])
+    if lines.shape[2] == 2:
+        return pieces
+    middles, corners = pieces.mean(axis=1) @ VIEW.T, triangles @ VIEW.T
+    count = min(_NEIGHBOURS, len(corners))
+    near = search_tree(corners[..., :2].mean(axis=1)).query(middles[:, :2], count)[1]
+    x, y, nearer = np.moveaxis(corners[near.reshape(-1, count)] - middles[:, None, None], -1, 0)
+    areas = np.cross(x, y)  # these are the barycentric coordinates, times twice the area
+    margin = 1e-6 * np.ptp(corners, axis=(0, 1)).max() * areas.sum(axis=2)
+    hidden = (areas > 0).all(axis=2) & (np.vecdot(areas, nearer) > margin)
+    return on_screen(pieces[~hidden.any(axis=1)])
 
 
 def _visible(corners: Array, vertex: Indices) -> tuple[Mask, Mask]:
     """The triangles that face the viewer, and those of their edges that bound or crease them."""
     solid = corners.shape[2] == 3
-    seen = _normals(corners) @ _VIEW[2] > 0 if solid else np.ones(len(corners), bool)
+    seen = unit_normals(corners) @ VIEW[2] > 0 if solid else np.ones(len(corners), bool)
     ends = np.sort(vertex.reshape(-1, 3)[seen][:, _EDGES]) @ [len(vertex), 1]
     _, first, label, counts = np.unique(
         ends.ravel(), return_index=True, return_inverse=True, return_counts=True
     )
     sharp, edges = counts[label] == 1, np.zeros((len(corners), 3), bool)
     if solid:
-        normals = np.repeat(_normals(corners[seen]), 3, axis=0)
+        normals = np.repeat(unit_normals(corners[seen]), 3, axis=0)
         sharp |= np.vecdot(normals, normals[first[label]]) < 0.7
     edges[seen] = sharp.reshape(-1, 3)
     return seen, edges
