@@ -56,6 +56,19 @@ def test_the_response_is_that_of_a_slender_beam(cli):
     assert set(frame(1)) == {"stress_re", "stress_im", "von_mises"}
 
 
+def test_a_resonance_that_is_too_large_for_the_linear_theory_gets_a_caution(cli):
+    """A force of 4 turns the tip by F L² / 2EI = 0.02 at rest, and by about 1 / 2ζ = 16 times
+    as much at resonance.
+    """
+    near = HARMONIC.replace("to = 3000, count = 400", "to = 100, count = 100")
+    for force, turns in ((4, [0.32]), (0.4, [])):
+        Path("case.toml").write_text(near.replace("force = [0, 1]", f"force = [0, {force}]"))
+        output = cli("run", "case.toml", "-o", "out", "--overwrite")
+        assert "the most energy at the frequency 55.9" in output
+        found = re.findall(r"caution: the rotation reaches (\S+)", output)
+        assert [*map(float, found)] == pytest.approx(turns, rel=0.2)
+
+
 def test_the_von_mises_stress_of_a_frame_is_its_largest_in_a_cycle():
     problem = bars.pulled(bars.solid(1.0, [(3.0, 0.3)]), 1.0)
     response = Harmonic(problem, frequencies=[0.8])

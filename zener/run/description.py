@@ -52,7 +52,7 @@ def describe_steps(job: Job) -> str:
     """The steps that the run will take, or its frequencies."""
     time, harmonic, modes = job.case.time, job.case.harmonic, job.case.modes
     if modes:
-        return f"the {modes.count} slowest mode(s)"
+        return f"the {modes.count} lowest mode(s)"
     if harmonic:
         found = harmonic.frequencies
         return f"the response at {len(found):,} frequencies from {min(found):g} to {max(found):g}"

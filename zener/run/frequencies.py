@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from firedrake import COMM_WORLD
 
+from zener.discrete.deformation import Deformation
 from zener.errors import blame
 from zener.frequencies.harmonic import Harmonic
 from zener.output import folder as output
@@ -14,9 +15,10 @@ from zener.output import frequencies as writer
 from zener.output.summary import SUMMARY, Contents
 from zener.run.job import Job
 from zener.run.run_json import choices_of, write_run_json
-from zener.run.validity import warn_if_coarse
+from zener.run.validity import caution, warn_if_coarse
 
 _FRAMES = 10  # the most frequencies or peaks that get a frame, unless output.every is given
+_PHASES = 4  # in half a cycle, at which the strains are looked at
 
 
 def run_frequencies(
@@ -38,6 +40,8 @@ def run_frequencies(
         frames = {float(frequencies[index]): index for index in _frame_indices(analysis, every)}
         writer.write_response(folder, analysis, job.posed.receivers, job.posed.boundaries)
         writer.draw_response(folder, contents, analysis)
+        for line in _largest_response(analysis):
+            say(line)
     else:
         frames = {index + 1: index for index in range(len(frequencies))}
         writer.write_modes(folder, analysis)
@@ -56,6 +60,21 @@ def run_frequencies(
         f"{analysis.factorisations} factorisation(s)\n"
         f"output in {folder}; start with {folder / SUMMARY}"
     )
+
+
+def _largest_response(response: Harmonic) -> list[str]:
+    """The frequency with the most energy, and any cautions there. Collective."""
+    index, phases = int(response.stored_energy.argmax()), np.arange(_PHASES) * np.pi / _PHASES
+    when = f"the frequency {response.frequencies[index]:.6g}"
+    excesses: list[tuple[str, tuple[float, list[float]]]] = []
+    for phase in phases.tolist():
+        space, level = response.state(index, phase).coefficients
+        excesses += Deformation(space).excesses(level).items()
+    largest = dict(sorted(excesses))
+    return [
+        f"the response has the most energy at {when}",
+        *(caution(name, *found, when) for name, found in largest.items()),
+    ]
 
 
 def _frame_indices(response: Harmonic, every: int | None) -> list[int]:

@@ -79,14 +79,18 @@ class Validity:
 
     def cautions(self) -> list[str]:
         """A line for each measure of deformation that is too large for the linear theory."""
-        # These are no warnings, because a unit load may be that large on purpose.
-        return [
-            f"caution: the {name} reaches {size:.3g}{' rad' * (name == 'rotation')} near "
-            f"({', '.join(f'{x:.4g}' for x in place)}) at t = {time:g}, but the theory is "
-            f"linear, and holds only up to about {LIMITS[name]:g}. Check the loads, the moduli "
-            "and their units; if they are right, this needs a theory of large deformations"
-            for name, (size, place, time) in self._seen.excesses.items()
-        ]
+        found = self._seen.excesses.items()
+        return [caution(name, size, place, f"t = {time:g}") for name, (size, place, time) in found]
+
+
+def caution(name: str, size: float, place: list[float], when: str) -> str:
+    """The line for a large strain or rotation. It is no warning, as a unit load may cause one."""
+    return (
+        f"caution: the {name} reaches {size:.3g}{' rad' * (name == 'rotation')} near "
+        f"({', '.join(f'{x:.4g}' for x in place)}) at {when}, but the theory is "
+        f"linear, and holds only up to about {LIMITS[name]:g}. Check the loads, the moduli "
+        "and their units; if they are right, this needs a theory of large deformations"
+    )
 
 
 def warn_if_coarse(error: float, when: str, degree: int) -> None:
