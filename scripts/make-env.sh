@@ -64,6 +64,7 @@ PYTHON
 import hashlib, sys
 kernels = f"{sys.argv[1]}/kernels-{hashlib.sha256(sys.prefix.encode()).hexdigest()[:12]}"
 print(f"import os; os.environ.setdefault('FIREDRAKE_CACHE_DIR', {kernels!r})")
+print("import os; os.environ.setdefault('OMP_NUM_THREADS', '1')")  # even if Firedrake comes first
 PYTHON
 
 prefix=$("$base" -c 'import sys; print(sys.prefix)')

@@ -18,13 +18,13 @@ CHOICES = pd.DataFrame(
         ("first two levels", "BDM interpolants", "L² projections; the projector Ξ_h"),
         ("initial stress", "D ε(u₀)", "C ε(u₀); the steady part alone"),
     ],
-    columns=["open point", "ours", "other readings"],
+    columns=["open point", "ours", "other interpretations"],
 )
 
 
 def write(section: Section) -> None:
     """Add this experiment to the report."""
-    section.title = "Other readings of Section 8"
+    section.title = "Other interpretations of Section 8"
     printed = pd.concat([section.printed("convergence").assign(lam=1), section.printed("locking")])
     errors = ["e_p", "e_r", "e_acc"]
     cells = pd.merge(
@@ -47,7 +47,7 @@ def write(section: Section) -> None:
 
     section.text(f"""
         The paper leaves four points open. We ran Tables 1 and 2 down to h = 1/{band["n"].max()}
-        under {count} readings. Meshes and loads are combined, and the other two points vary
+        under {count} interpretations. Meshes and loads are combined, and the other two points vary
         one at a time.
     """)
     section.listing(CHOICES)
@@ -56,8 +56,9 @@ def write(section: Section) -> None:
     _list_closest(section, cells)
     section.difference(f"""
         The paper does not fix the mesh's diagonals, the load's quadrature, the first two levels or
-        the initial stress. {count} readings of these span {band["inside"].sum()} of the {len(band)}
-        printed errors on the coarser meshes of Tables 1 and 2, though no one reading gives them
+        the initial stress. Of the {len(band)} printed errors on the coarser meshes of Tables 1
+        and 2, {band["inside"].sum()} lie within the range that {count} interpretations give, though
+        no single one gives them
         all.
     """)
     _list_bounds(section, band, bounds)
@@ -104,7 +105,8 @@ def _list_closest(section: Section, cells: pd.DataFrame) -> None:
     )
     without = off.loc[:, ~off.columns.str.endswith(plain_symbol("e_acc"))]
     section.text(f"""
-        **No one reading gives all the printed columns.** Even with e(ü) left out, each is off by a
+        **No single interpretation gives all the printed columns.**
+        Even with e(ü) left out, each is off by a
         factor of {without.max(axis=1).min():.1f} or more in some cell. Here are the closest to each
         column, by what they change from ours:
     """)
@@ -115,7 +117,7 @@ def _list_closest(section: Section, cells: pd.DataFrame) -> None:
     ]
     factors = {"it is off by a factor of": off.min(), "ours is off by": off.iloc[0]}
     table = pd.DataFrame(factors).map("{:.2f}".format)
-    table.insert(0, "closest reading", closest)
+    table.insert(0, "closest interpretation", closest)
     section.listing(table.reset_index())
 
 
@@ -149,7 +151,7 @@ def _figure(cells: pd.DataFrame, band: pd.DataFrame, bounds: pd.DataFrame) -> Fi
         for _, reading in cells[(cells["lam"] == lam) & (cells["error"] == error)].groupby(READING):
             n = reading["n"]
             [thin] = axes.plot(1 / n, reading["value"] * n**2, color="#93BFDD", lw=0.6, zorder=1.5)
-        thin.set_label("one reading")
+        thin.set_label("one interpretation")
         axes.set_title(PROBLEMS[lam], size=10)
         axes.set_ylabel(symbol(error) + r"$\;/\;h^2$")
     panels[0, 3].set_axis_off()

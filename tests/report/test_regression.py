@@ -21,7 +21,7 @@ a,10002,2.0000e+00,1.2345e-13
 @pytest.mark.parametrize(
     ("row", "flags", "message"),
     [
-        ("150,8,1.0000001e-02,", [], "1 tables agree"),
+        ("150,8,1.0000001e-02,", [], "1 table agrees"),
         ("150,8,1.0000010e-02,", [], "lam=150 n=8: e_p is 1.0000010e-02, the baseline has 1e-2"),
         ("150,8,,", [], "e_p is empty"),
         ("150,8,inf,", [], "e_p is inf"),

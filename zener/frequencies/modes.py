@@ -16,7 +16,7 @@ from zener.schemes.advice import slowest_period
 
 
 class Modes(FrequencyAnalysis):
-    """The slowest free vibrations U exp(st), in the order of |s|, and each of unit mass.
+    """The lowest free vibrations U exp(st), in the order of |s|, and each of unit mass.
 
     Imposed displacements count as zero, and loads are ignored. Rigid motions and relaxations, which
     do not vibrate, are left out. A repeated mode is listed as often as it occurs. The modes are

@@ -96,7 +96,8 @@ def compare(baselines: Path, results: tuple[Path, ...], complete: bool) -> None:
     if moved or not known:
         advice = f"The tolerance is {tolerance}. If the change is meant, run `make accept`."
         raise click.ClickException("\n".join(["results differ from the baseline", *moved, advice]))
-    click.echo(f"{len(known)} tables agree with the baseline to {tolerance}")
+    subject = "1 table agrees" if len(known) == 1 else f"{len(known)} tables agree"
+    click.echo(f"{subject} with the baseline, our stored results, to {tolerance}")
 
 
 if __name__ == "__main__":
