@@ -10,14 +10,17 @@ from functools import cache
 
 import numpy as np
 import ufl
-from finat.ufl import FiniteElement, FiniteElementBase, TensorElement, VectorElement
 from firedrake import (
     COMM_SELF,
     Argument,
+    FiniteElement,
+    FiniteElementBase,
     Function,
     FunctionSpace,
     Mesh,
     MeshGeometry,
+    TensorElement,
+    VectorElement,
 )
 from firedrake.functionspaceimpl import WithGeometry as Space
 from firedrake.tsfc_interface import compile_form
