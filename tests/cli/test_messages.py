@@ -1,8 +1,12 @@
 import logging
+import os
+import subprocess
 import warnings
 
 import numpy as np
+import pytest
 
+from tests.conftest import ROOT, python
 from zener import Material
 from zener.cli.messages import only_our_messages
 from zener.text import decode
@@ -22,3 +26,14 @@ def test_each_of_our_messages_is_shown_once_and_no_chatter_is(capsys):
     warning, notice = capsys.readouterr().err.splitlines()
     assert warning.startswith("warning: a.toml is not UTF-8")
     assert notice.startswith("notice: qp = 41 is taken as 40")
+
+
+@pytest.mark.slow
+def test_a_run_goes_on_when_the_reader_of_its_messages_has_gone(tmp_path):
+    """As in `zener run case.toml | head -1`."""
+    reading, writing = os.pipe()
+    os.close(reading)
+    arguments = "-m", "zener", "run", ROOT / "tests/case.toml", "-o", tmp_path / "out"
+    python(*arguments, capture_output=False, stdout=writing, stderr=subprocess.DEVNULL, check=False)
+    os.close(writing)
+    assert (tmp_path / "out/summary.png").exists()

@@ -2,10 +2,12 @@
 
 import inspect
 import logging
+import os
+import signal
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import click
@@ -20,10 +22,15 @@ def world() -> Any:
 
 
 def say(message: str, *, err: bool = False) -> None:
-    """Print from rank 0 alone."""
+    """Print from rank 0 alone. If a pipe has been closed, as by `head`, the command goes on."""
     comm = world()
     if comm is None or comm.rank == 0:
-        click.echo(message, err=err)
+        with suppress(ValueError):  # only the main thread may do this
+            signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # PETSc's own handler would abort
+        try:
+            click.echo(message, err=err)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), (sys.stderr if err else sys.stdout).fileno())
 
 
 @contextmanager
