@@ -31,7 +31,7 @@ INTERNAL = {
     "Material": "check check_cells expands incompressible springs",
     "Problem": "material_of_cell regions",
     "State": "coefficients",
-    "Stiffness": "check_sign tensor",
+    "Stiffness": "check check_sign out_of_plane tensor",
     "Table": "corners",
     "Temperature": "at may_change",
 }

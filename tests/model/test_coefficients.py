@@ -4,7 +4,6 @@ from firedrake import SpatialCoordinate
 
 from zener import Arm, InputError, Material, Problem, Stiffness, box
 from zener.mesh.parts import cell_vertices
-from zener.model import voigt
 from zener.model.coefficients import coefficients
 
 BAND = {"reference_frequency": 2.5, "band": (0.1, 10)}
@@ -41,8 +40,7 @@ def test_each_cell_has_the_material_that_the_numbers_at_its_centre_give(kind, d,
             [s.tensor(d) for s in springs],
             rtol=1e-11,
         )
-        rows = [voigt.out_of_plane(s.voigt) for s in springs]
-        assert np.allclose(found.out_of_plane[:, group], rows)
+        assert np.allclose(found.out_of_plane[:, group], [s.out_of_plane() for s in springs])
         times = [arm.relaxation_time for arm in solid.arms] + [1] * spare
         assert np.allclose(found.relaxation_times[:, group], times)
 

@@ -184,3 +184,12 @@ def test_the_crusts_qp_loses_nothing_in_bulk_and_plane_strain_keeps_the_fit_of_e
 def test_a_bad_prony_series_is_refused_by_its_key(terms, which, message):
     with pytest.raises(InputError, match=message):
         Material.prony(1, UNIT, terms, moduli=which)
+
+
+def test_a_stiffness_keeps_the_checks_that_released_programs_may_call():
+    shear_alone = Stiffness.from_bulk_shear(0.0, 1.0)
+    shear_alone.check("the arm", 3, definite=False)
+    with pytest.raises(InputError, match="the arm must be positive definite"):
+        shear_alone.check("the arm", 3, definite=True)
+    with pytest.raises(InputError, match="give the 6 x 6 matrix"):
+        Stiffness.from_voigt(np.eye(3)).out_of_plane()

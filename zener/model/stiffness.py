@@ -107,6 +107,21 @@ class Stiffness:
         """The d² x d² matrix that acts on all tensors, flattened by rows."""
         return voigt.tensor(self._numbers(), dimension)
 
+    def out_of_plane(self) -> Array:
+        """The row that gives σ_zz from a flattened plane strain."""
+        if len(self._numbers()) == 3:
+            raise InputError(
+                "the von Mises stress needs the out-of-plane stress, which a 3 x 3 Voigt matrix "
+                "does not determine; give the 6 x 6 matrix"
+            )
+        return voigt.out_of_plane(self.voigt)
+
+    def check(self, name: str, dimension: int, *, definite: bool) -> None:
+        """Refuse a stiffness that is not positive (semi-)definite in this dimension."""
+        if dimension == 2 and not varies(self.voigt):
+            voigt.check_plane(self.voigt, name, str(self))
+        self.check_sign(name, dimension, definite=definite)
+
     def check_sign(self, name: str, dimension: int, *, definite: bool) -> None:
         """Refuse a stiffness that is not positive (semi-)definite. One that varies passes."""
         if not varies(self.voigt):
