@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from firedrake import MeshGeometry
-from numpy.typing import NDArray
 
 from zener.errors import InputError, Notice, finite
+from zener.mesh.arrays import Array, Indices
 from zener.mesh.fields import barycentric
 from zener.mesh.geometry import diameters, nearest_points, sides, spelled
 from zener.mesh.maps import CellMaps
@@ -27,8 +27,8 @@ class Located(NamedTuple):
     """This rank's `cells` that touch a point, its place in each, and how many do on all ranks."""
 
     point: tuple[float, ...]
-    cells: NDArray[np.intp]
-    places: NDArray[np.float64]  # those of `CellMaps` with sorted vertices
+    cells: Indices
+    places: Array  # those of `CellMaps` with sorted vertices
     sharing: int
 
 
@@ -73,13 +73,13 @@ def onto_mesh(mesh: MeshGeometry, point: Sequence[float], name: str) -> tuple[fl
 class _Boxes:
     """The bounding boxes of sets of points, widened by a fraction of their size."""
 
-    def __init__(self, points: NDArray[np.float64], fraction: float) -> None:
+    def __init__(self, points: Array, fraction: float) -> None:
         low, high = points.min(axis=1), points.max(axis=1)
         margin = fraction * np.linalg.norm(high - low, axis=1)
         margin += _ROUNDING * np.abs(low).max(axis=1)
         self._low, self._high = low.T - margin, high.T + margin
 
-    def around(self, point: NDArray[np.float64]) -> NDArray[np.intp]:
+    def around(self, point: Array) -> Indices:
         """Those that hold `point`."""
         near = np.flatnonzero((self._low[0] <= point[0]) & (point[0] <= self._high[0]))
         low, high = self._low[:, near].T, self._high[:, near].T
@@ -99,15 +99,15 @@ class _Shape:
         self._facets = _Boxes(hulls[self._cell], _OF_A_FACET)
         ends = mesh.comm.allreduce([self.coordinates.min(axis=0), self.coordinates.max(axis=0)])
         self._size = float(np.linalg.norm(np.ptp(ends, axis=0)))
-        self._found: dict[bytes, tuple[NDArray[np.intp], NDArray[np.float64]]] = {}
+        self._found: dict[bytes, tuple[Indices, Array]] = {}
 
-    def touching(self, point: NDArray[np.float64]) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def touching(self, point: Array) -> tuple[Indices, Array]:
         """The cells that touch a point, and its place in each."""
         if point.tobytes() not in self._found:
             self.search([point])
         return self._found[point.tobytes()]
 
-    def search(self, points: Sequence[NDArray[np.float64]]) -> None:
+    def search(self, points: Sequence[Array]) -> None:
         """Find the cells of all these points at once, and keep them for `touching`."""
         candidates = [self._cells.around(point) for point in points]
         counts, near = [*map(len, candidates)], np.concatenate(candidates)
@@ -120,7 +120,7 @@ class _Shape:
             own = end - count + np.flatnonzero(inside[end - count : end])
             self._found[point.tobytes()] = near[own], places[own]
 
-    def nearest(self, point: NDArray[np.float64]) -> list[tuple[float, list[float], bool]]:
+    def nearest(self, point: Array) -> list[tuple[float, list[float], bool]]:
         """For each facet close by: the distance, its nearest point, and whether that is as near
         as a curved facet can be expected to come.
         """
@@ -152,11 +152,11 @@ def _shape_of(mesh: MeshGeometry) -> _Shape:
     return _shapes[mesh.topology]
 
 
-def _checked(mesh: MeshGeometry, point: Sequence[float], name: str) -> NDArray[np.float64]:
+def _checked(mesh: MeshGeometry, point: Sequence[float], name: str) -> Array:
     if np.ndim(point) != 1 or len(point) != mesh.geometric_dimension:
         raise InputError(f"{name} needs {mesh.geometric_dimension} coordinates, got {point!r}")
     return np.array([finite(f"a coordinate of {name}", x) for x in point])
 
 
-def _outside(name: str, point: NDArray[np.float64]) -> InputError:
+def _outside(name: str, point: Array) -> InputError:
     return InputError(f"{name} must lie in the mesh, but {point.tolist()} is outside it")

@@ -8,13 +8,10 @@ from itertools import product
 
 import numpy as np
 from firedrake import MeshGeometry
-from numpy.typing import NDArray
 
 from zener.errors import InputError
+from zener.mesh.arrays import Array, Indices
 from zener.mesh.geometry import diameters, spelled
-
-Array = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 _STRAIGHT = 1e-10  # of a cell's size: a side that bulges less is straight
 _ROUNDING = 16 * np.finfo(float).eps  # relative to the coordinates, which on a map are large

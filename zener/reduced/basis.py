@@ -8,7 +8,7 @@ import numpy as np
 from zener.discrete.arrays import Array, Indices, Mask
 from zener.discrete.discretisation import Discretisation
 from zener.discrete.level import Level
-from zener.discrete.supports import apply
+from zener.discrete.supports import apply_on
 from zener.reduced.model import DAMPING, MASS, Model
 from zener.solvers.rigid import RigidMotions
 from zener.solvers.stage import Drive, Stage
@@ -246,9 +246,7 @@ class Basis:
         if term == 0:
             traction = boundary.foundation.resistance(facets_moved)
         if term == DAMPING:
-            traction[boundary.absorbing] = apply(
-                boundary.dashpots, facets_moved[boundary.absorbing]
-            )
+            traction = apply_on(boundary.absorbing, boundary.dashpots, facets_moved)
         return force, traction
 
     def _work(self, force: Array, traction: Array, moved: Array, facets_moved: Array) -> Array:

@@ -66,11 +66,9 @@ def _largest_response(response: Harmonic) -> list[str]:
     """The frequency with the most energy, and any cautions there. Collective."""
     index, phases = int(response.stored_energy.argmax()), np.arange(_PHASES) * np.pi / _PHASES
     when = f"the frequency {response.frequencies[index]:.6g}"
-    excesses: list[tuple[str, tuple[float, list[float]]]] = []
-    for phase in phases.tolist():
-        space, level = response.state(index, phase).coefficients
-        excesses += Deformation(space).excesses(level).items()
-    largest = dict(sorted(excesses))
+    spaces, levels = zip(*(response.state(index, p).coefficients for p in phases), strict=True)
+    deformation = Deformation(spaces[0])
+    largest = dict(sorted(pair for level in levels for pair in deformation.excesses(level).items()))
     return [
         f"the response has the most energy at {when}",
         *(caution(name, *found, when) for name, found in largest.items()),

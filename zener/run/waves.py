@@ -18,7 +18,7 @@ _RICKER_BANDWIDTH = 2.5  # times its peak frequency, a wavelet's spectrum has fa
 _FAINT = 0.033  # the share of its peak below which any other spectrum counts as ended
 _SAMPLES, _SOURCES_SAMPLED = 1024, 4
 # The points per wavelength (by degree, from 1 up) and steps per period at the highest frequency
-# that give an error of about 2% four wavelengths from a source, as measured in docs/case-files.md.
+# that give an error of about 2% four wavelengths from a source, as measured in docs/accuracy.md.
 POINTS_NEEDED = (20, 5.5, 4, 3.5, 3, 3, 3.3, 3.3)
 STEPS_NEEDED = {"exponential": 30, "newmark": 30, "sdirk4": 4}
 

@@ -21,19 +21,20 @@ class Sides:
 
     def __init__(self, cells: Cells, medium: Medium, name: str) -> None:
         self._cells, self._medium, self._name = cells, medium, name
+        self._material = medium.material[medium.group]
         self._regions: dict[str, Mask] = {}
         self._chosen: dict[str, list[str]] = {}
+        # No coefficient can jump if every rank has one group of cells, and all of them the same.
         first = np.unique(medium.group, return_index=True)[1][:2]
         kinds = np.concatenate(cells.comm.allgather(self._coefficients(first)))
         self._uniform = (kinds == kinds[0]).all() and cells.comm.allreduce(len(first), max) == 1
 
     def choose(self, point: Array, touching: Indices, region: Region) -> Mask:
         """Which of this rank's cells at the point are read. Collective."""
-        mesh, medium = self._cells.mesh, self._medium
+        mesh, material = self._cells.mesh, self._material
         if repr(region) not in self._regions:
             self._regions[repr(region)] = region_cells(mesh, region)
         side = self._regions[repr(region)][touching]
-        material = medium.material[medium.group]
         present = sorted(set(mesh.comm.allreduce(material[touching[side]].tolist())))
         if not present:
             raise InputError(f"{self._name} at {spelled(point)} lies outside its region, {region}")
